@@ -1,0 +1,96 @@
+"""The one volume type: voxels, and everything a file says about them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Where the voxels are. What a file does not state is `None`, and is never invented."""
+
+    spacing: Vector | None = None
+    """Distance between neighbouring voxels along x, y and z."""
+    origin: Vector | None = None
+    """World position of the first voxel's centre."""
+    directions: tuple[Vector, Vector, Vector] | None = None
+    """World unit vectors of the x, y and z axes."""
+    space: Literal["RAS"] | None = None
+    """Anatomical coordinates are always held as RAS, whatever the file used."""
+    unit: str | None = None
+    """Length unit of spacing and origin: "m", "mm", "um", "nm", "angstrom", or the file's own word."""
+
+    @property
+    def affine(self) -> np.ndarray:
+        """The 4×4 matrix from voxel index to world position, with neutral values for what is unknown."""
+        matrix = np.eye(4)
+        matrix[:3, :3] = np.transpose(self.directions or np.eye(3)) * (self.spacing or 1.0)
+        matrix[:3, 3] = self.origin or 0.0
+        return matrix
+
+
+@dataclass(frozen=True)
+class SeriesAxis:
+    """An axis beyond x, y and z. Nothing is ever filtered across it."""
+
+    kind: str = "list"
+    """"time", "channel", "list", or the file's own word."""
+    step: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is known about a volume without its voxels."""
+
+    shape: tuple[int, ...]
+    """x, y, z, then the series axes. A 2D image has one z slice."""
+    dtype: np.dtype
+    """The type of the real values, after any slope and intercept, in native byte order."""
+    geometry: Geometry = Geometry()
+    series: tuple[SeriesAxis, ...] = ()
+    lattice: Literal["cc", "bcc"] = "cc"
+    """On "bcc" the odd z slices are shifted by half a voxel in x and y."""
+    history: tuple[str, ...] = ()
+    """One line for each eaad command that made this volume, oldest first."""
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """Free key/value text, carried to every format that has room for it."""
+    native: Any = field(default=None, repr=False, compare=False)
+    """What only the source's own format can store again, such as NIfTI's codes and extensions."""
+
+    @property
+    def frames(self) -> int:
+        """How many 3D volumes the series holds."""
+        return math.prod(self.shape[3:])
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Voxels indexed `data[x, y, z]` or `data[x, y, z, t]`, with their header."""
+
+    data: np.ndarray
+    header: Header
+
+    @property
+    def spacing(self) -> Vector:
+        """Voxel size along x, y and z; 1 where the file gives none."""
+        return self.header.geometry.spacing or (1.0, 1.0, 1.0)
+
+    def with_data(self, data: np.ndarray, history: str | None = None) -> Volume:
+        """Other voxels on the same grid, with an optional line added to the history."""
+        lines = (*self.header.history, history) if history else self.header.history
+        return Volume(data, replace(self.header, shape=data.shape, dtype=data.dtype, history=lines))
+
+    @classmethod
+    def from_array(cls, data: np.ndarray, spacing: Vector | None = None) -> Volume:
+        """Wrap an array indexed [x, y], [x, y, z] or [x, y, z, ...]."""
+        data = data[:, :, np.newaxis] if data.ndim == 2 else data
+        series = (SeriesAxis(),) * (data.ndim - 3)
+        return cls(data, Header(data.shape, data.dtype, Geometry(spacing), series))
