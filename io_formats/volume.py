@@ -41,9 +41,18 @@ class SeriesAxis:
     """An axis beyond x, y and z. Nothing is ever filtered across it."""
 
     kind: str = "list"
-    """"time", "channel", "list", or the file's own word."""
+    """One of "time", "channel", "rgb", "vector", "list", or the file's own word."""
     step: float | None = None
     unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How a file packed its real values: stored · slope + intercept."""
+
+    dtype: np.dtype
+    slope: float
+    intercept: float
 
 
 @dataclass(frozen=True)
@@ -64,11 +73,17 @@ class Header:
     """Free key/value text, carried to every format that has room for it."""
     native: Any = field(default=None, repr=False, compare=False)
     """What only the source's own format can store again, such as NIfTI's codes and extensions."""
+    scaling: Scaling | None = field(default=None, compare=False)
+    """NIfTI packs the values this way again if that changes none. Set it to None to get `dtype` on disk."""
 
     @property
     def frames(self) -> int:
         """How many 3D volumes the series holds."""
         return math.prod(self.shape[3:])
+
+    def frame_index(self, frame: int) -> tuple[int, ...]:
+        """Where a frame is in `data.T`. The first series axis counts fastest."""
+        return tuple(int(index) for index in np.unravel_index(frame, self.shape[:2:-1]))
 
 
 @dataclass(frozen=True, eq=False)

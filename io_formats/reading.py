@@ -1,0 +1,78 @@
+"""Recognising and opening a volume."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+from io_formats import registry
+from io_formats.errors import Refusal, blame
+from io_formats.inputs import Input
+from io_formats.registry import Format, PathLike
+from io_formats.source import ReadOptions, Source, check_shape
+from io_formats.text import as_utf8
+from io_formats.volume import Volume
+
+_DEFAULTS = ReadOptions()
+
+
+def _recognise(source: Input, options: ReadOptions) -> Format:
+    """The content decides. The suffix counts only for formats that have no signature."""
+    if source.is_folder:
+        raise Refusal("it is a folder. Name a file.")
+    named = registry.format_by_suffix(source.path)
+    if options.shape and (named is registry.RAW or options.offset is not None):
+        return registry.RAW
+    try:
+        head = source.stream().peek(1024)
+    except Refusal:
+        if named is registry.RAW:  # Raw voxels may begin like gzip by chance.
+            return named
+        raise
+    if not head:
+        raise Refusal("it is empty. Check the step that should have written it.")
+    found = registry.format_by_content(head) or registry.format_by_content(as_utf8(head))
+    if (
+        found is registry.NIFTI
+        and head[344:347] not in (b"n+1", b"ni1")
+        and head[4:7] not in (b"n+2", b"ni2")
+    ):
+        found = named or found  # Analyze's four-byte signature is weak.
+    if found is None and options.shape:
+        return registry.RAW
+    if format := found or named:
+        return format
+    if any(c.isdigit() for c in source.path.name) and registry.RAW.load("raw").described_by(source.path):
+        return registry.RAW
+    names = ", ".join(format.name for format in registry.FORMATS if format is not registry.RAW)
+    raise Refusal(f"it is in no known format ({names}). For raw voxels, give --shape X Y Z and --raw-dtype.")
+
+
+def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> Source:
+    """Read a volume's header and get ready to read its voxels. `-` is standard input."""
+    path = os.fspath(path)
+    name = "standard input" if path == "-" else path
+    with blame(name or "''", "read"):
+        if not path:
+            raise Refusal("the name is empty. Name a file.")
+        source = Input(path)
+        with source.resources:
+            format = _recognise(source, options)
+            contents = format.load(format.reader).read(source, options)
+            check_shape(contents.header.shape)
+            if format is not registry.RAW and (options.shape or options.raw_dtype or options.endian):
+                unused = f"it is {format.name} and describes itself, so the options for raw input are unused."
+                contents = replace(contents, warnings=[*contents.warnings, unused])
+            resources = source.resources.pop_all()
+        resources.push(source.resources)  # Streams that are opened later land there.
+        return Source(name, format.name, contents, resources)
+
+
+def read_source(source: Source) -> Volume:
+    return Volume(source.array(), source.header)
+
+
+def read(path: PathLike, options: ReadOptions = _DEFAULTS) -> Volume:
+    """A whole volume, with its data indexed [x, y, z, ...]."""
+    with open_volume(path, options) as source:
+        return read_source(source)
