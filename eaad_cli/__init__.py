@@ -1,0 +1,1 @@
+"""The `eaad` command: options, progress and error text. Internal, and without numerics."""

@@ -1,0 +1,141 @@
+"""The `diffuse` job: one method, exactly as parameterised."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from eaad.running.arrays import filter_data
+from eaad.running.job import Frame
+from eaad.running.settings import Settings
+from filters.core.grid import Grid
+from filters.core.method import Method
+from filters.core.parameters import Values
+from filters.core.timeloop import evolve
+from filters.core.watching import Run
+from filters.registry import DEFAULT_METHOD, find_method
+from io_formats import Volume
+
+Data = TypeVar("Data")
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    method: Method
+    given: Values
+    allow_unstable: bool = False
+    command = "diffuse"
+
+    @classmethod
+    def choose(
+        cls,
+        method: str | None,
+        preset: str | os.PathLike[str] | None,
+        given: Values,
+        allow_unstable: bool = False,
+    ) -> Diffusion:
+        """A given value beats the preset, which beats the default. None counts as not given."""
+        given = {name: value for name, value in given.items() if value is not None}
+        if preset is None:
+            chosen, values = find_method(method or DEFAULT_METHOD), {}
+        else:
+            from eaad.presets import load_preset
+
+            loaded = load_preset(preset, method)
+            chosen, values = loaded.method, loaded.values
+        return cls(chosen, values | chosen.check(given), allow_unstable)
+
+    @property
+    def bytes_per_voxel(self) -> int:
+        return self.method.bytes_per_voxel
+
+    @property
+    def whole_volume_bytes(self) -> int:
+        return self.method.whole_volume_bytes
+
+    def parameters(self, grid: Grid) -> dict[str, Any]:
+        return {"method": self.method.name, **self.method.resolve(self.given, grid, self.allow_unstable)}
+
+    def run(self, frame: Frame) -> dict[str, Any]:
+        values = self.method.resolve(self.given, frame.scene.grid, self.allow_unstable)
+        return describe_run(evolve(frame.scene, self.method, values, frame.watchers, frame.progress), values)
+
+
+def describe_run(run: Run, resolved: Values) -> dict[str, Any]:
+    found = {name: value for name, value in run.values.items() if resolved.get(name) is None}
+    estimates = {
+        name: value for name, value in found.items() if value is not None and not name.startswith("_")
+    }
+    return {"estimates": estimates, "iterations": run.step, "stopped": run.stopped}
+
+
+def diffuse(
+    volume: Data,
+    method: str | None = None,
+    *,
+    preset: str | os.PathLike[str] | None = None,
+    iters: int | None = None,
+    dt: float | None = None,
+    sigma: float | None = None,
+    rho: float | None = None,
+    lambda_: int | None = None,
+    eta: float | None = None,
+    order: int | None = None,
+    spacing: Sequence[float] | None = None,
+    ignore_spacing: bool = False,
+    intensity_range: tuple[float, float] | None = None,
+    mask: Volume | np.ndarray | None = None,
+    dtype: DTypeLike = "float32",
+    allow_unstable: bool = False,
+    threads: int | None = None,
+    **parameters: float | str,
+) -> Data:
+    """Run one diffusion filter; by default Hossain and Möller's (2010) with its denoising settings.
+
+    The defaults, and the bytes of the result, are those of `eaad diffuse`. Time grows with voxels times
+    `iters`; memory is 8 bytes a voxel beside the input and the result. The input is never changed.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
+            series is filtered on its own. NaN and infinite voxels stay as they are.
+        method: A name from `eaad methods`; by default the preset's, or "eaad".
+        preset: A name from `eaad presets`, or a YAML file. Arguments beat it.
+        iters: Number of steps; more smooths more. Default 25; about 3 suit light noise.
+        dt: Time step; by default the stable one.
+        sigma: In grey levels; diffusion stops where |f_nn| is below it, so lower smooths more. Default 1.
+        rho: In voxels; the blur of the copy that tells tubes from blobs. Default 1; 0 for clean data.
+        lambda_: Higher keeps more shapes as tubes. Default 2.
+        eta: Share of diffusion across surfaces, from 0 (the default) to 1.
+        order: Error order of the derivatives, 2 (the default) or 4.
+        spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
+        ignore_spacing: Filter as if the voxels were cubes.
+        intensity_range: The values of grey levels 0 and 255; by default the data's range.
+        mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
+        dtype: The result's type, or "same". Integers are rounded and clipped.
+        allow_unstable: Accept a `dt` above the stable limit.
+        threads: By default, as many as the process was granted.
+        **parameters: Any other parameter of the method, such as `k=40`.
+
+    Returns:
+        A `Volume` with the same geometry for a `Volume`, and an array of the same shape for an array.
+
+    Raises:
+        ParameterError: A method, preset or parameter cannot be used.
+        DataError: The array is no real volume, or the mask is on another grid.
+    """
+    named = {
+        "iters": iters,
+        "dt": dt,
+        "sigma": sigma,
+        "rho": rho,
+        "lambda": lambda_,
+        "eta": eta,
+        "order": order,
+    }
+    job = Diffusion.choose(method, preset, named | parameters, allow_unstable)
+    return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))

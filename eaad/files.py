@@ -1,0 +1,89 @@
+"""Reading and writing from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+import io_formats
+from eaad.casting import Caster, output_type
+from eaad.sources import ArraySupply, Supply, as_volume, planes_per_block
+from io_formats import Header, ReadOptions, Volume
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    shape: Sequence[int] | None = None,
+    raw_dtype: str | None = None,
+    endian: Literal["big", "little"] | None = None,
+    offset: int | None = None,
+    series: str | None = None,
+) -> Volume:
+    """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds real values.
+
+    Args:
+        path: A file, a folder of slices, or "-" for standard input.
+        shape, raw_dtype, endian, offset: The layout of a raw file whose name does not give it.
+        series: Which volume to take from a folder or file that holds several.
+
+    Raises:
+        VolumeFileError: The file is missing, damaged, or holds no volume.
+    """
+    options = ReadOptions(tuple(shape) if shape else None, raw_dtype, endian, offset, series)
+    with io_formats.open_volume(path, options) as source:
+        warn(source.warnings)
+        return io_formats.read_source(source)
+
+
+def write(
+    path: str | os.PathLike[str],
+    volume: Volume | np.ndarray,
+    *,
+    spacing: Sequence[float] | None = None,
+    dtype: DTypeLike = "same",
+    compress: bool = False,
+    force: bool = False,
+) -> None:
+    """Write a volume, whole or not at all, in the format that the suffix names.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y, z, ...].
+        spacing: The voxel size, in place of the volume's own.
+        dtype: Another storage type. Values are rounded and clipped, with a warning that counts them.
+        compress: Compress NRRD, MetaImage or TIFF.
+        force: Replace an existing file.
+
+    Raises:
+        VolumeFileError: The file exists or cannot be written.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError("eaad.write takes the path first, then the volume")
+    warn(copy_volume(ArraySupply(as_volume(volume, spacing), "the volume"), path, dtype, force, compress))
+
+
+def copy_volume(
+    supply: Supply, path: str | os.PathLike[str], dtype: DTypeLike, force: bool, compress: bool = False
+) -> list[str]:
+    """Stream a volume into a file, and return the warnings."""
+    cast = Caster(output_type(dtype, supply.header.dtype))
+    header = (
+        supply.header if isinstance(dtype, str) and dtype == "same" else retyped(supply.header, cast.dtype)
+    )
+    blocks = map(cast, supply.blocks(planes_per_block(header)))
+    return [*io_formats.write_blocks(path, header, blocks, force, compress), *cast.warnings]
+
+
+def retyped(header: Header, dtype: np.dtype) -> Header:
+    return replace(header, dtype=dtype, scaling=None)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

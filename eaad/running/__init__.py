@@ -1,0 +1,1 @@
+"""Runs a job over a file or an array: frames, masks, grey levels, storage and the report."""

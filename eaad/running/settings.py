@@ -1,0 +1,37 @@
+"""The options of a run that are not the job's own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from numpy.typing import DTypeLike
+
+from eaad.errors import ParameterError
+from filters.core.grid import Grid
+from io_formats import Header
+
+
+@dataclass(frozen=True)
+class Settings:
+    intensity_range: tuple[float, float] | None = None
+    ignore_spacing: bool = False
+    dtype: DTypeLike = "float32"
+    threads: int | None = None
+    force: bool = False
+    compress: bool = False
+
+    def __post_init__(self) -> None:
+        ends = self.intensity_range
+        if ends is not None and not (len(ends) == 2 and all(map(math.isfinite, ends)) and ends[0] < ends[1]):
+            raise ParameterError(
+                f"the intensity range must be two finite numbers, the lower first, not {ends}"
+            )
+        if self.threads is not None and self.threads < 1:
+            raise ParameterError(f"threads must be at least 1, not {self.threads}")
+
+
+def grid_of(header: Header, ignore_spacing: bool = False) -> Grid:
+    cubes = (2.0, 2.0, 1.0) if header.lattice == "bcc" else (1.0, 1.0, 1.0)
+    spacing = cubes if ignore_spacing else header.geometry.spacing or cubes
+    return Grid.relative(header.shape[:3], spacing, header.lattice)

@@ -1,0 +1,81 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eaad_cli.filtering import filter_file, filter_options, set_option
+from eaad_cli.options import eaad_command, file_option, together, volume_argument
+from eaad_cli.watching import take_observers, watch_options
+
+if TYPE_CHECKING:
+    from eaad.diffusion import Diffusion
+
+_PARAMETER_FLAGS = ("iters", "dt", "sigma", "rho", "lambda", "eta", "order", "tolerance")
+
+job_options = together(
+    click.option("--method", metavar="NAME", help="The filter; see `eaad methods`. [default: eaad]"),
+    file_option(
+        "--preset", metavar="NAME|FILE", help="Stored settings; see `eaad presets`. Flags beat them."
+    ),
+    click.option("--iters", type=int, metavar="N", help="Number of steps; more smooths more. [default: 25]"),
+    click.option("--dt", type=float, metavar="T", help="Time step. [default: the stable one]"),
+    click.option(
+        "--sigma", type=float, help="Edge threshold in grey levels; lower smooths more. [default: 1]"
+    ),
+    click.option("--rho", type=float, help="Blur, in voxels, for telling tubes from blobs. [default: 1]"),
+    click.option("--lambda", type=float, metavar="N", help="Higher keeps more shapes as tubes. [default: 2]"),
+    click.option("--eta", type=float, help="Share of diffusion across surfaces, 0 to 1. [default: 0]"),
+    click.option(
+        "--order", type=click.Choice(["2", "4"]), help="Error order of the derivatives. [default: 2]"
+    ),
+    set_option,
+    click.option(
+        "--tolerance", type=float, metavar="X", help="Stop when the speed S(n) falls below X grey levels."
+    ),
+    click.option("--allow-unstable", is_flag=True, help="Accept a time step above the stable limit."),
+)
+
+
+def take_job(options: dict[str, Any]) -> Diffusion:
+    """The job that `job_options` describe. It removes them from `options`."""
+    from eaad.diffusion import Diffusion
+
+    given = options.pop("assignments")
+    for name in _PARAMETER_FLAGS:
+        if (value := options.pop(name)) is not None:
+            if name in given:
+                raise click.UsageError(f"{name} is given twice, by --{name} and by --set")
+            given[name] = value
+    return Diffusion.choose(
+        options.pop("method"), options.pop("preset"), given, options.pop("allow_unstable")
+    )
+
+
+def summarise(report: dict[str, Any]) -> list[str]:
+    counts = sorted({volume["iterations"] for volume in report["volumes"]})
+    steps = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    early = "" if report["stopped"] == "iterations" else f" (stopped by {report['stopped']})"
+    shape = "×".join(map(str, report["shape"]))
+    noun = "step" if counts == [1] else "steps"
+    return [f"{steps} {noun} of {report['method']}{early} on {shape} in {report['timings']['total']:.2f} s"]
+
+
+@eaad_command("diffuse")
+@volume_argument("source", "IN")
+@volume_argument("target", "OUT")
+@job_options
+@watch_options
+@filter_options
+def command(source: str, target: str, **options: Any) -> None:
+    """Run one diffusion filter, exactly as parameterised.
+
+    OUT's suffix picks its format; - is standard input or output. The defaults shown are those of the method
+    eaad: its paper's settings for heavy noise.
+
+    \b
+    eaad diffuse in.nrrd out.nrrd --sigma 1 --iters 25
+    eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
+    """
+    job = take_job(options)
+    filter_file(job, source, target, take_observers(job, source, target, options), summarise, **options)

@@ -1,0 +1,116 @@
+"""What `diffuse` and `denoise` share: their options, and running a job on one file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eaad_cli.messages import console
+from eaad_cli.options import dtype_option, file_option, together, write_options
+from eaad_cli.output import to_json
+from eaad_cli.progress import progress
+from eaad_cli.reading import Reader, read_options
+
+if TYPE_CHECKING:
+    from eaad.running.filtering import Filtering
+    from eaad.running.job import Job, Observer
+
+filter_options = together(
+    file_option("--mask", help="Filter and measure only where this volume is not zero."),
+    click.option(
+        "--intensity-range",
+        type=float,
+        nargs=2,
+        metavar="LO HI",
+        help="The values of grey levels 0 and 255. [default: the data's range]",
+    ),
+    click.option("--ignore-spacing", is_flag=True, help="Filter as if the voxels were cubes."),
+    dtype_option("float32"),
+    write_options,
+    file_option("--report", metavar="FILE.json", help="Write parameters, estimates and timings."),
+    read_options,
+)
+
+
+def _split_assignments(
+    context: click.Context, option: click.Parameter, texts: Sequence[str]
+) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise click.BadParameter(f"write KEY=VALUE, not {text!r}")
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
+
+
+set_option = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    callback=_split_assignments,
+    metavar="KEY=VALUE",
+    help="Any parameter of the method; see `eaad methods NAME`.",
+)
+
+
+def filter_file(
+    job: Job,
+    source: str,
+    target: str,
+    observers: Sequence[Observer],
+    summarise: Callable[[dict[str, Any]], Sequence[str]],
+    *,
+    reader: Reader,
+    mask: str | None,
+    report: str | None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
+    from eaad.running.filtering import Filtering
+    from eaad.running.settings import Settings
+    from io_formats import atomic_path, check_output, check_path
+
+    chosen = Settings(**settings)
+    require_distinct([source, mask], target, [report])
+    check_output(target, force=chosen.force, compress=chosen.compress)
+    if report and report != "-":
+        check_path(report, chosen.force)
+    with ExitStack() as stack:
+        supply = stack.enter_context(reader.open(source))
+        mask_supply = stack.enter_context(reader.open(mask)) if mask else None
+        advance = stack.enter_context(progress(supply.name))
+        filtering = Filtering(job, supply, chosen, mask_supply, observers, advance)
+        _say_which_axes(filtering)
+        filtering.to_file(target)
+    facts = filtering.report() | {"output": target}
+    if report == "-":
+        print(to_json(facts))
+    elif report:
+        with atomic_path(report, chosen.force) as temporary:
+            temporary.write_text(to_json(facts, indent=2) + "\n")
+    console.warn(filtering.warnings)
+    for line in summarise(facts):
+        console.note(line)
+    return facts
+
+
+def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Sequence[str | None]) -> None:
+    """Even with --force, a side output must not take the place of an input or of another output."""
+    taken = {os.path.realpath(path) for path in inputs if path and path != "-"} | {os.path.realpath(target)}
+    for path in filter(None, side_outputs):
+        if os.path.realpath(path) in taken:
+            raise click.UsageError(f"{path} is named twice; give each output a file of its own")
+        taken.add(os.path.realpath(path))
+
+
+def _say_which_axes(filtering: Filtering) -> None:
+    header, axes = filtering.header, ", ".join("xyz"[axis] for axis in filtering.grid.axes)
+    if header.frames > 1:
+        across = " and ".join(f"{axis.kind} axis" for axis in header.series)
+        console.note(
+            f"filtering {header.frames} volumes one at a time along {axes}, never across the {across}"
+        )
+    elif len(filtering.grid.axes) == 2:
+        console.note(f"filtering one slice along {axes}")

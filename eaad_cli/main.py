@@ -1,0 +1,99 @@
+"""The entry point: finds the command, and turns every outcome into a message and an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from eaad.version import __version__
+from eaad_cli.failures import FAILED, INTERRUPTED, Terminated, explain
+from eaad_cli.messages import console
+from eaad_cli.options import message_options
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(
+            path.stem.replace("_", "-") for path in Path(__file__).parent.glob("commands/[a-z]*.py")
+        )
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        names = self.list_commands(ctx)
+        if name in names:
+            return importlib.import_module(f"eaad_cli.commands.{name.replace('-', '_')}").command
+        if ctx.resilient_parsing:
+            return None
+        from eaad.errors import did_you_mean
+
+        raise click.UsageError(f"there is no command {name!r}.{did_you_mean(name, names)}", ctx)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # Click would end with status 1, as for a failure
+            raise Terminated(13) from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="eaad", message="%(prog)s %(version)s")
+@message_options
+def cli() -> None:
+    """Remove noise from 3D volumes and keep their edges and fine structure."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    console.reset()
+    try:
+        status = cli.main(arguments, "eaad", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        console.error("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        return 128 + 13
+    except Terminated as stop:
+        return 128 + stop.signal
+    except Exception as error:
+        message, status = explain(error)
+        if console.debug and not isinstance(error, click.UsageError):
+            import traceback
+
+            traceback.print_exc()
+        console.error(message)
+        return status or FAILED
+
+
+def main() -> None:
+    # The kernels bring their own threads, and idle BLAS threads only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    status = run()
+    if status:  # or Python's last flush would complain about a closed pipe or a full disk once more
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def _terminate(number: int, frame: object) -> None:
+    raise Terminated(number)

@@ -1,0 +1,93 @@
+"""Options that several commands share, each declared once."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from eaad_cli.messages import console
+
+Decorator = Callable[[Any], Any]
+
+DTYPES = "same int8 uint8 int16 uint16 int32 uint32 int64 uint64 float16 float32 float64"
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(lambda inner, each: each(inner), reversed(decorators), function)
+
+
+def _switch_on(context: click.Context, option: click.Parameter, value: bool) -> None:
+    if value:
+        setattr(console, str(option.name), True)
+
+
+_switch = functools.partial(
+    click.option, is_flag=True, is_eager=True, expose_value=False, callback=_switch_on
+)
+message_options = together(
+    _switch("--quiet", "-q", help="Print nothing but errors."),
+    _switch("--debug", help="Show the traceback of a failure."),
+)
+
+
+def eaad_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], click.Command]:
+    """A command with the options that every command has. Its function is given `threads`, a whole number."""
+
+    def decorate(function: Callable[..., Any]) -> click.Command:
+        @functools.wraps(function)
+        def run(threads: int | None, **options: Any) -> Any:
+            from eaad.resources import default_threads
+
+            announce_compiling()
+            return function(threads=threads or default_threads(), **options)
+
+        command = click.command(name, **settings)(run)
+        threads = click.option(
+            "--threads",
+            type=click.IntRange(1, 4096),
+            metavar="N",
+            help="Threads to use. [default: the cores granted]",
+        )
+        return together(message_options, threads)(command)
+
+    return decorate
+
+
+@functools.cache
+def announce_compiling() -> None:
+    import logging
+
+    class Announcer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            console.compiling(record.getMessage())
+
+    log = logging.getLogger("eaad.compile")
+    log.setLevel(logging.INFO)
+    log.addHandler(Announcer())
+    log.propagate = False
+
+
+def volume_argument(name: str, metavar: str, **settings: Any) -> Decorator:
+    """A path or `-`. The readers check it, with better messages than Click's; the type gives completion."""
+    return click.argument(name, metavar=metavar, type=click.Path(readable=False, allow_dash=True), **settings)
+
+
+def file_option(*names: str, metavar: str = "FILE", **settings: Any) -> Decorator:
+    return click.option(*names, metavar=metavar, type=click.Path(readable=False, allow_dash=True), **settings)
+
+
+def dtype_option(default: str) -> Decorator:
+    text = f"Output type, such as uint8 or int16, or same; rounds and clips. [default: {default}]"
+    return click.option(
+        "--dtype", type=click.Choice(DTYPES.split()), default=default, metavar="TYPE", help=text
+    )
+
+
+force_option = click.option("--force", "-f", is_flag=True, help="Replace existing outputs.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
+write_options = together(
+    force_option, click.option("--compress", is_flag=True, help="Compress NRRD, MetaImage or TIFF output.")
+)

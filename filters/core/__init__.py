@@ -1,0 +1,1 @@
+"""What every method shares: formulas, their compiler, derivatives, smoothing and the time loop."""

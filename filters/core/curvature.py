@@ -1,0 +1,90 @@
+"""Second derivatives in the frame of the iso-surface, without eigenvectors."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from typing import NamedTuple
+
+from filters.core.blocks import Operator
+from filters.core.derivatives import Symmetric, Vector, gradient, hessian
+from filters.core.expr import Expr, as_expr, copysign, maximum, minimum, sqrt, where
+from filters.core.fields import Field, U
+from filters.core.grid import Grid
+from filters.core.parameters import Parameter
+from filters.core.sweep import sweep
+
+ORDER = Parameter(
+    "order", 2, "Error order of the derivatives; 4 keeps finer detail.", kind=int, choices=(2, 4)
+)
+
+_VANISHING_GRADIENT = 1e-12
+# The magnitude of the second-derivative filter's response to the highest frequency.
+_STEEPEST_RESPONSE = {("cc", 2): 4, ("cc", 4): 16 / 3}
+
+
+class SurfaceFrame(NamedTuple):
+    """The Hessian along the normal and the principal directions. Each tangent value is -‖∇f‖·κ."""
+
+    gradient_squared: Expr
+    normal: Expr
+    """f_nn."""
+    least: Expr
+    """f_r1r1, along the direction of least absolute curvature."""
+    greatest: Expr
+    """f_r2r2, along the direction of greatest absolute curvature."""
+
+
+def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
+    slope, h = gradient(field, grid, order), hessian(field, grid, order)
+    gradient_squared = slope.dot(slope)
+    direction = Symmetric.outer(_normal_direction(slope, h, gradient_squared))
+    inverse_length = 1 / direction.trace
+    normal = direction.contract(h) * inverse_length
+    if len(grid.axes) < 3:
+        # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
+        return SurfaceFrame(gradient_squared, normal, h.trace - normal, as_expr(0))
+    mean = (h.trace - normal) / 2
+    product = direction.contract(_cofactors(h)) * inverse_length
+    spread = copysign(sqrt(maximum(mean * mean - product, 0)), mean)
+    return SurfaceFrame(gradient_squared, normal, mean - spread, mean + spread)
+
+
+def _normal_direction(slope: Vector, h: Symmetric, gradient_squared: Expr) -> Vector:
+    """The gradient; where it vanishes, the axis that bends most, so that a lone spike still decays."""
+    flat = gradient_squared < _VANISHING_GRADIENT
+    xx, yy, zz = abs(h.xx), abs(h.yy), abs(h.zz)
+    is_x = xx >= maximum(yy, zz)
+    is_y = ~is_x & (yy >= zz)
+    is_z = ~(is_x | is_y)
+    axis = is_x, is_y, is_z
+    return Vector(*(where(flat, where(is_it, 1, 0), part) for is_it, part in zip(axis, slope, strict=True)))
+
+
+def _cofactors(h: Symmetric) -> Symmetric:
+    return Symmetric(
+        xx=h.yy * h.zz - h.yz * h.yz,
+        yy=h.xx * h.zz - h.xz * h.xz,
+        zz=h.xx * h.yy - h.xy * h.xy,
+        xy=h.yz * h.xz - h.xy * h.zz,
+        xz=h.xy * h.yz - h.yy * h.xz,
+        yz=h.xy * h.xz - h.xx * h.yz,
+    )
+
+
+def advance(rate: Expr, dt: float, grid: Grid, sharpens: bool = False) -> Operator:
+    """One explicit step of U_t = rate.
+
+    These schemes have no maximum principle. Where that would let values grow without bound, under backward
+    diffusion or between mirrors two or three voxels apart, each voxel is held within its neighbours' range.
+    """
+    value = U.here + dt * rate
+    if grid.lattice == "cc" and (sharpens or any(grid.shape[axis] <= 3 for axis in grid.axes)):
+        around = [U[x, y, z] for x, y, z in itertools.product((-1, 0, 1), repeat=3)]
+        value = minimum(maximum(value, functools.reduce(minimum, around)), functools.reduce(maximum, around))
+    return sweep(grid, u=value)
+
+
+def tangent_step_limit(grid: Grid, order: int, directions: float) -> float:
+    """The largest stable step for diffusion at full strength along this many orthogonal directions."""
+    return 2 / (directions * _STEEPEST_RESPONSE[grid.lattice, order])

@@ -1,0 +1,1 @@
+"""Numba compilation with a cache of machine code, so that a warm run never imports Numba."""

@@ -1,0 +1,50 @@
+"""The one time loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from filters.core.fields import U
+from filters.core.method import Method
+from filters.core.parameters import Values
+from filters.core.scene import Scene
+from filters.core.stopping import stopping_rules
+from filters.core.watching import PREVIOUS, Run, Watcher
+
+
+def evolve(
+    scene: Scene,
+    method: Method,
+    values: Values,
+    watchers: Sequence[Watcher] = (),
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> Run:
+    """Filter the scene's `U` with resolved parameters. `progress` is told the fraction done."""
+    watchers = [*stopping_rules(values), *watchers]
+    run = Run(dict(values))
+    if method.prepare:
+        run.values |= method.prepare(scene, run.values)
+    _look(watchers, scene, run)
+    update, last = None, run.values["iters"]
+    while run.step < last and not run.stopped:
+        if method.refresh:
+            run.values |= method.refresh(scene, run.values)
+        if method.refresh or not update:
+            update = method.update(run.values, scene.grid)
+        wanted = [watcher.every - run.step % watcher.every for watcher in watchers]
+        steps = min(1 if method.refresh else scene.steps_per_pass(update), last - run.step, *wanted)
+        if any(watcher.every == 1 for watcher in watchers):
+            scene.alias(PREVIOUS.name, U.name)
+        scene.apply(update, steps)
+        run.step += steps
+        _look(watchers, scene, run)
+        progress(run.step / last)
+    scene.drop(PREVIOUS.name)
+    run.stopped = run.stopped or "iterations"
+    return run
+
+
+def _look(watchers: Sequence[Watcher], scene: Scene, run: Run) -> None:
+    for watcher in watchers:
+        if run.step % watcher.every == 0:
+            watcher.look(scene, run)
