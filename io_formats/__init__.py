@@ -6,7 +6,7 @@ from io_formats.reading import open_volume, read, read_source
 from io_formats.registry import FORMATS, is_volume_path, split_suffix
 from io_formats.source import ReadOptions, Source
 from io_formats.volume import Geometry, Header, Scaling, SeriesAxis, Volume
-from io_formats.writing import check_output, write, write_blocks
+from io_formats.writing import check_output, shared_output, write, write_blocks
 
 __all__ = [
     "FORMATS",
@@ -25,6 +25,7 @@ __all__ = [
     "open_volume",
     "read",
     "read_source",
+    "shared_output",
     "split_suffix",
     "write",
     "write_blocks",

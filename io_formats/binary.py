@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -159,10 +160,10 @@ def skip_to_last(stream: Stream, count: int, reopen: Callable[[], Stream]) -> St
     return stream
 
 
-def file_bytes(blocks: Iterable[np.ndarray], byte_order: str = "<") -> Iterator[memoryview]:
+def file_bytes(blocks: Iterable[np.ndarray], byte_order: Literal["<", ">"] = "<") -> Iterator[memoryview]:
     """The bytes of blocks, without a copy where the byte order is the machine's."""
     for block in blocks:
-        ordered = np.ascontiguousarray(block, block.dtype.newbyteorder(byte_order))  # type: ignore[call-overload]
+        ordered = np.ascontiguousarray(block, block.dtype.newbyteorder(byte_order))
         yield ordered.reshape(-1).view(np.uint8).data
         del block, ordered
 

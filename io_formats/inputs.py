@@ -6,6 +6,7 @@ import os
 import re
 import stat
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -23,6 +24,31 @@ def natural_order(path: Path) -> list[tuple[int, int | str]]:
     """A sort key that puts z2 before z10."""
     parts = re.split(r"([0-9]+)", str(path).lower())
     return [(0, int(part)) if index % 2 else (1, part) for index, part in enumerate(parts)]
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The visible files, in natural order."""
+    paths = (path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir())
+    return sorted(paths, key=natural_order)
+
+
+def files_below(folder: Path, depth: int = 4) -> Iterator[Path]:
+    """As `files_in`, and then those of the sub-folders, as on a DICOM disc."""
+    yield from files_in(folder)
+    for child in sorted(folder.iterdir(), key=natural_order) if depth else ():
+        if child.is_dir() and not child.is_symlink() and not child.name.startswith("."):
+            yield from files_below(child, depth - 1)
+
+
+def is_dicom_file(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM" or path.suffix.lower() in (".dcm", ".ima")
+
+
+def is_zarr_store(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 class Input:

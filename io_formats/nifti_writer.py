@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import struct
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -158,29 +157,25 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     native = header.native if isinstance(header.native, spec.NiftiNative) else None
     warnings: list[str] = []
     record = _record(header, native, warnings)
-    with ExitStack() as stack:
-        scaling = header.scaling if native and native.meaning.dtype == header.dtype else None
-        if scaling:
-            import tempfile
-
-            spool = stack.enter_context(tempfile.TemporaryFile(dir=output.scratch))
-            scaling, blocks = _repacked(header, scaling, iter(blocks), spool)
-        stored = scaling.dtype if scaling else header.dtype
-        record["scl_slope"], record["scl_inter"] = (scaling.slope, scaling.intercept) if scaling else (1, 0)
-        record["datatype"], record["bitpix"] = _code(spec.TYPES, stored.name), 8 * stored.itemsize
-        if colours := _colours(header):
-            record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
-            blocks = np.moveaxis(gather(header, blocks).T, 0, -1)
-        single = len(output.names) == 1
-        extensions = _extensions(header, native)
-        record["vox_offset"] = record.dtype.itemsize + len(extensions) if single else 0
-        version = b"2\0\r\n\x1a\n" if record.dtype == spec.NIFTI2 else b"1"
-        record["magic"] = (b"n+" if single else b"ni") + version
-        start = record.tobytes() + extensions
-        if single:
-            output.save(itertools.chain([start], file_bytes(blocks)))
-        else:
-            header_index = int(output.suffix.startswith(".img"))
-            output.save(file_bytes(blocks), 1 - header_index)
-            output.save([start], header_index)
+    scaling = header.scaling if native and native.meaning.dtype == header.dtype else None
+    if scaling:
+        scaling, blocks = _repacked(header, scaling, iter(blocks), output.spool())
+    stored = scaling.dtype if scaling else header.dtype
+    record["scl_slope"], record["scl_inter"] = (scaling.slope, scaling.intercept) if scaling else (1, 0)
+    record["datatype"], record["bitpix"] = _code(spec.TYPES, stored.name), 8 * stored.itemsize
+    if colours := _colours(header):
+        record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
+        blocks = np.moveaxis(gather(header, blocks).T, 0, -1)
+    single = len(output.names) == 1
+    extensions = _extensions(header, native)
+    record["vox_offset"] = record.dtype.itemsize + len(extensions) if single else 0
+    version = b"2\0\r\n\x1a\n" if record.dtype == spec.NIFTI2 else b"1"
+    record["magic"] = (b"n+" if single else b"ni") + version
+    start = record.tobytes() + extensions
+    if single:
+        output.save(itertools.chain([start], file_bytes(blocks)))
+    else:
+        header_index = int(output.suffix.startswith(".img"))
+        output.save(file_bytes(blocks), 1 - header_index)
+        output.save([start], header_index)
     return warnings

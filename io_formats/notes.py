@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from io_formats.space import is_placed, vector
+from io_formats.space import in_unit, is_placed, vector
 from io_formats.volume import Geometry, Header, SeriesAxis
 
 PREFIX = '{"eaad": 1'
 
 
 def notes_of(header: Header, series: bool = False, geometry: bool = False) -> str:
-    """History, fields and lattice, and on request the series axes and the geometry. Empty if there are none."""
+    """History, fields and lattice, and on request the series axes and geometry. Empty if there are none."""
     notes: dict[str, Any] = {"history": header.history, "fields": dict(header.fields)}
     notes["lattice"] = header.lattice if header.lattice != "cc" else None
     notes["series"] = [asdict(axis) for axis in header.series] if series else None
@@ -24,12 +24,15 @@ def notes_of(header: Header, series: bool = False, geometry: bool = False) -> st
     return json.dumps({"eaad": 1, "shape": header.shape, **notes}) if notes else ""
 
 
-def with_notes(header: Header, text: str, warnings: list[str]) -> Header:
-    """Restore what `notes_of` saved. Other programs copy such text blindly, so the grid must still fit."""
+def with_notes(header: Header, text: str, warnings: list[str], own_geometry: bool = False) -> Header:
+    """Restore what `notes_of` saved. Other programs copy such text blindly, so the grid must still fit.
+
+    `own_geometry` says that the format has no spacing to check the saved one against.
+    """
     if not text.startswith(PREFIX):
         return header
     try:
-        notes = json.loads(text)
+        notes = json.JSONDecoder().raw_decode(text)[0]
         header = replace(
             header,
             history=tuple(map(str, notes.get("history", ()))),
@@ -44,7 +47,8 @@ def with_notes(header: Header, text: str, warnings: list[str]) -> Header:
             header = replace(header, shape=shape, series=series) if len(series) == len(shape) - 3 else header
         if "geometry" in notes:
             saved = _geometry(**notes["geometry"])
-            if np.allclose(saved.spacing or 1.0, header.geometry.spacing or 1.0, rtol=1e-4, atol=0):
+            spacing = in_unit(saved, header.geometry.unit or "").spacing
+            if own_geometry or np.allclose(spacing or 1.0, header.geometry.spacing or 1.0, rtol=1e-4, atol=0):
                 header = replace(header, geometry=saved)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         warnings.append("eaad's own record in its header is damaged and is ignored.")

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from io_formats.errors import Refusal, damaged, not_real, one_line
-from io_formats.space import IDENTITY, METRES, from_axes, unit_name, valid_spacing, vector
+from io_formats.space import IDENTITY, common_unit, from_axes, unit_name, valid_spacing, vector
 from io_formats.text import bad_field, numbers, unescape
 from io_formats.volume import Geometry, Header, SeriesAxis
 
@@ -164,19 +164,6 @@ class _Axes:
         return SeriesAxis(kind, step if math.isfinite(step) else None, unit_name(unit))
 
 
-def _common_unit(words: list[str], warnings: list[str]) -> tuple[str | None, np.ndarray]:
-    """One unit for all axes, and the factor that brings each axis to it."""
-    units = [unit_name(word) for word in words]
-    factors = np.ones(3)
-    if len(set(units)) <= 1:
-        return next(iter(units), None), factors
-    if not all(unit in METRES for unit in units):
-        warnings.append(f"its axes have unlike units ({one_line(', '.join(words))}), which are ignored.")
-        return None, factors
-    factors[: len(units)] = [METRES[str(unit)] / METRES[str(units[0])] for unit in units]
-    return units[0], factors
-
-
 def _in_3d(values: np.ndarray) -> np.ndarray:
     return np.append(values, [0.0, 0.0])[:3]
 
@@ -185,7 +172,7 @@ def _geometry(
     fields: dict[str, str], axes: _Axes, spatial: list[int], shape: tuple[int, ...], warnings: list[str]
 ) -> Geometry:
     units = [_unquote(word) for word in _words(fields.get("space units", ""))][:3]
-    unit, factors = _common_unit(units or [axes.text("units")[axis] for axis in spatial], warnings)
+    unit, factors = common_unit(units or [axes.text("units")[axis] for axis in spatial], warnings)
     signs = space_signs(fields)
     to_world = factors * (signs or 1)
     origin = _vector(fields.get("space origin") or "none", "space origin")

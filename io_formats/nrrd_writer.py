@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -131,10 +129,6 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     detached = len(output.names) > 1
     lines.append(f"data file: {output.names[1].name}" if detached else "")
     text = "".join(f"{line}\n" for line in lines).encode(errors="replace")
-    body: Iterable[Any] = file_bytes(blocks)
-    if detached:
-        output.save(body, 1)
-        output.save([text])
-    else:
-        output.save(itertools.chain([text], deflated(body) if output.compress else body))
+    body = file_bytes(blocks)
+    output.save_with_header(text, deflated(body) if output.compress and not detached else body)
     return warnings

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,9 @@ class Output:
     """The final names: the one asked for, then its companions."""
     places: Sequence[Path]
     """Where each is written for now. Empty for standard output."""
+    resources: ExitStack
     compress: bool = False
+    zarr_version: int | None = None
 
     @property
     def suffix(self) -> str:
@@ -29,6 +33,20 @@ class Output:
     def scratch(self) -> Path | None:
         """A folder for data that must wait, on the output's own disk if it has one."""
         return self.places[0].parent if self.places and self.places[0] != self.names[0] else None
+
+    def spool(self) -> Any:
+        """A nameless temporary file that lasts until the output is written."""
+        import tempfile
+
+        return self.resources.enter_context(tempfile.TemporaryFile(dir=self.scratch))
+
+    def save_with_header(self, header: bytes, body: Iterable[Any]) -> None:
+        """Both in one file, or the body in the companion if there is one."""
+        if len(self.names) == 1:
+            self.save(itertools.chain([header], body))
+        else:
+            self.save(body, 1)
+            self.save([header])
 
     def save(self, pieces: Iterable[Any], index: int = 0) -> None:
         """Write byte strings to one of the files, gzipped if its name says so."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from dataclasses import replace
+from pathlib import Path
 
 from io_formats import registry
-from io_formats.errors import Refusal, blame
-from io_formats.inputs import Input
+from io_formats.errors import Refusal, blame, damaged
+from io_formats.inputs import Input, files_below, files_in, is_dicom_file, is_zarr_store
 from io_formats.registry import Format, PathLike
 from io_formats.source import ReadOptions, Source, check_shape
 from io_formats.text import as_utf8
@@ -16,10 +18,24 @@ from io_formats.volume import Volume
 _DEFAULTS = ReadOptions()
 
 
+def _recognise_folder(folder: Path) -> Format:
+    if is_zarr_store(folder):
+        return registry.ZARR
+    if registry.format_by_suffix(folder) is registry.ZARR:
+        raise damaged("it has no zarr.json, .zarray or .zgroup")
+    slices = [path for path in files_in(folder) if registry.format_by_suffix(path) is registry.TIFF]
+    others = itertools.islice(files_below(folder, 0 if slices else 4), 200)
+    if any(map(is_dicom_file, others)):
+        return registry.DICOM
+    if slices:
+        return registry.TIFF
+    raise Refusal("it is a folder without DICOM files, TIFF slices or a Zarr store. Name a file.")
+
+
 def _recognise(source: Input, options: ReadOptions) -> Format:
     """The content decides. The suffix counts only for formats that have no signature."""
     if source.is_folder:
-        raise Refusal("it is a folder. Name a file.")
+        return _recognise_folder(source.path)
     named = registry.format_by_suffix(source.path)
     if options.shape and (named is registry.RAW or options.offset is not None):
         return registry.RAW
@@ -38,6 +54,8 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
         and head[4:7] not in (b"n+2", b"ni2")
     ):
         found = named or found  # Analyze's four-byte signature is weak.
+    if named is registry.RAW and found is registry.MGH:  # So is MGH's.
+        found = None
     if found is None and options.shape:
         return registry.RAW
     if format := found or named:

@@ -1,7 +1,8 @@
 """The list of formats. A format's module is imported when a file first needs it.
 
 A reader module has `read(source, options) -> Contents`. A writer module has
-`write(output, header, blocks) -> warnings`, and may have `check(path, header)` and `companions(path, compress)`.
+`write(output, header, blocks) -> warnings`, and may have `check(path, header)` and
+`companions(path, compress)`.
 """
 
 from __future__ import annotations
@@ -56,7 +57,56 @@ NIFTI = Format(
 RAW = Format(
     "raw", (".raw", ".raw.gz", ".rawb", ".bin", ".bin.gz"), "raw", "raw", None, ALL_TYPES, keeps_notes=False
 )
-FORMATS: tuple[Format, ...] = (NRRD, NIFTI, RAW)
+TIFF = Format(
+    "TIFF",
+    (".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf"),
+    "tiff",
+    "tiff_writer",
+    rb"II[*+]\0|MM\0[*+]",
+    (*INTEGERS[:6], "float32", "float64"),
+    seeks=True,
+)
+METAIMAGE = Format(
+    "MetaImage", (".mha", ".mhd"), "metaimage", "metaimage", rb"([^\0]*[\r\n])?\s*(ObjectType|NDims)\s*="
+)
+MRC = Format(
+    "MRC",
+    (".mrc", ".map", ".rec", ".mrcs", ".ccp4", ".mrc.gz", ".map.gz"),
+    "mrc",
+    "mrc",
+    rb".{208}MAP[ \0]",
+    ("int8", "uint16", "int16", "float16", "float32"),
+    needs=("mrcfile",),
+)
+MGH = Format(
+    "MGH",
+    (".mgz", ".mgh", ".mgh.gz"),
+    "mgh",
+    "mgh",
+    rb"\0\0\0\x01(\0\0(?!\0\0)..){4}\0\0\0[\0\x01\x03\x04\x0a].{4}\0[\0\x01]",
+    ("uint8", "int16", "int32", "float32"),
+)
+NPY = Format("NumPy", (".npy",), "npy", "npy", rb"\x93NUMPY", ALL_TYPES, keeps_notes=False)
+DICOM = Format(
+    "DICOM",
+    (".dcm", ".ima", ".dcm.gz"),
+    "dicom",
+    None,
+    rb".{128}DICM",
+    needs=("pydicom", "pylibjpeg", "pylibjpeg-openjpeg", "pylibjpeg-libjpeg"),
+)
+SEGY = Format(
+    "SEG-Y",
+    (".sgy", ".segy"),
+    "segy",
+    "segy",
+    rb"\xc3[\x40\xf0]\xf1.{77}\xc3|C[ 0]1.{77}C[ 0]2",
+    needs=("segyio",),
+    keeps_notes=False,
+)
+ZARR = Format("Zarr", (".zarr", ".ome.zarr"), "zarr", "zarr_writer", None, ALL_TYPES, ("zarr",), seeks=True)
+# DICOM comes before TIFF, as its preamble may be a TIFF header.
+FORMATS: tuple[Format, ...] = (NRRD, NIFTI, DICOM, TIFF, METAIMAGE, MRC, MGH, NPY, SEGY, ZARR, RAW)
 
 
 def split_suffix(path: PathLike) -> tuple[str, str]:

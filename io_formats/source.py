@@ -31,6 +31,10 @@ class ReadOptions:
     """Raw input: bytes to skip before the voxels."""
     series: str | None = None
     """Which of several volumes in a DICOM folder, a TIFF file or a Zarr group: its number, UID or name."""
+    axes: str | None = None
+    """TIFF, npy and Zarr: what the array's axes are, slowest first, as in "ZYX" or "TZCYX"."""
+    line_bytes: tuple[int, int] | None = None
+    """SEG-Y: where a trace header holds the inline and the crossline number."""
 
 
 class PlaneReader(Protocol):

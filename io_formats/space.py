@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from io_formats.errors import one_line
 from io_formats.volume import Geometry, Vector
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -34,6 +35,7 @@ _SPELLINGS = {long: short for short, long in LONG_UNITS.items()} | {
     "ångström": "angstrom",
     "å": "angstrom",
     "inche": "inch",
+    "in": "inch",
     "sec": "s",
     "msec": "ms",
 }
@@ -44,6 +46,19 @@ def unit_name(word: str | None) -> str | None:
     word = (word or "").strip().replace("µ", "u").replace("μ", "u")
     key = word.lower().removesuffix("s").replace("metre", "meter")
     return None if key in ("pixel", "voxel", "px", "???", "unknown") else _SPELLINGS.get(key, word or None)
+
+
+def common_unit(words: list[str], warnings: list[str]) -> tuple[str | None, np.ndarray]:
+    """One unit for all axes, and the factor that brings each axis to it."""
+    units = [unit_name(word) for word in words]
+    factors = np.ones(3)
+    if len(set(units)) <= 1:
+        return next(iter(units), None), factors
+    if not all(unit in METRES for unit in units):
+        warnings.append(f"its axes have unlike units ({one_line(', '.join(words))}), which are ignored.")
+        return None, factors
+    factors[: len(units)] = [METRES[str(unit)] / METRES[str(units[0])] for unit in units]
+    return units[0], factors
 
 
 def vector(values: Iterable[Any]) -> Vector:
@@ -126,8 +141,8 @@ def is_sheared(geometry: Geometry) -> bool:
 
 
 def in_unit(geometry: Geometry, unit: str) -> Geometry:
-    """The same positions in another unit; unchanged if the present one is unknown."""
-    if geometry.unit not in METRES or geometry.unit == unit:
+    """The same positions in another unit; unchanged if either is unknown."""
+    if geometry.unit not in METRES or unit not in METRES or geometry.unit == unit:
         return geometry
     factor = METRES[geometry.unit] / METRES[unit]
 

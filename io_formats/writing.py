@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +20,9 @@ from io_formats.registry import Format, PathLike
 from io_formats.source import MAX_AXES, show_shape
 from io_formats.space import vector
 from io_formats.volume import Geometry, Header, SeriesAxis, Volume
+
+if TYPE_CHECKING:
+    from io_formats.zarr_writer import SharedPlanes
 
 _BLOCK_BYTES = 1 << 22
 
@@ -100,7 +105,7 @@ def _prepare(
     if hasattr(writer, "check"):
         writer.check(names[0], header)
     for name in names if os.fspath(path) != "-" else ():
-        check_path(name, force, folder=format.name == "Zarr")
+        check_path(name, force, folder=format is registry.ZARR)
     return format, names, header
 
 
@@ -131,34 +136,70 @@ def _checked(blocks: Iterable[np.ndarray], header: Header, stored: np.dtype) -> 
         raise _CallersError(error) from None
 
 
+def _named(
+    warnings: Iterable[str], path: PathLike, format: Format, given: Header, stored: Header
+) -> tuple[str, ...]:
+    if stored.dtype.name != (name := np.dtype(given.dtype).name):
+        warnings = [f"{format.name} has no {name}, so the values are stored as {stored.dtype}.", *warnings]
+    return tuple(f"{_shown(path)}: {warning}" for warning in warnings)
+
+
 def write_blocks(
-    path: PathLike, header: Header, blocks: Iterable[np.ndarray], force: bool = False, compress: bool = False
+    path: PathLike,
+    header: Header,
+    blocks: Iterable[np.ndarray],
+    force: bool = False,
+    compress: bool = False,
+    zarr_version: int | None = None,
 ) -> tuple[str, ...]:
     """Write blocks [z, y, x], frame after frame, and return warnings about what the format could not keep.
 
-    `-` is NRRD on standard output. `compress` applies to NRRD, MetaImage and TIFF.
+    `-` is NRRD on standard output. `compress` applies to NRRD, MetaImage and TIFF. `zarr_version` is 2 or 3;
+    by default that of a Zarr source, or else 3.
     """
-    name = _shown(path)
     try:
-        with blame(name, "write"):
+        with blame(_shown(path), "write"), ExitStack() as stack:
             format, names, stored = _prepare(path, header, force, compress)
             assert stored and format.writer
-            write_format = format.load(format.writer).write
+            places = []
+            if os.fspath(path) != "-":
+                places = stack.enter_context(atomic_paths(names, force, folder=format is registry.ZARR))
+            output = Output(names, places, stack, compress, zarr_version)
             checked = _checked(blocks, header, stored.dtype)
-            if os.fspath(path) == "-":
-                warnings = write_format(Output(names, (), compress), stored, checked)
-            else:
-                with atomic_paths(names, force, folder=format.name == "Zarr") as places:
-                    warnings = write_format(Output(names, places, compress), stored, checked)
-                    next(checked, None)  # The input's checksum may still fail after its last plane.
+            warnings = format.load(format.writer).write(output, stored, checked)
+            next(checked, None)  # The input's checksum may still fail after its last plane.
     except _CallersError as carrier:
         raise carrier.args[0] from carrier.args[0].__cause__
-    if stored.dtype.name != (given := np.dtype(header.dtype).name):
-        warnings = [f"{format.name} has no {given}, so the values are stored as {stored.dtype}.", *warnings]
-    return tuple(f"{name}: {warning}" for warning in warnings)
+    return _named(warnings, path, format, header, stored)
 
 
-def write(path: PathLike, volume: Volume, force: bool = False, compress: bool = False) -> tuple[str, ...]:
+@contextmanager
+def shared_output(
+    path: PathLike, header: Header, force: bool = False, zarr_version: int | None = None
+) -> Iterator[SharedPlanes]:
+    """A Zarr store that several processes fill. It gets its name once every chunk is there."""
+    with ExitStack() as stack:
+        with blame(_shown(path), "write"):
+            format, names, stored = _prepare(path, header, force, False)
+            if format is not registry.ZARR:
+                raise Refusal("only Zarr can be written by several processes. Name it .zarr or .ome.zarr.")
+            assert stored and format.writer
+            places = stack.enter_context(atomic_paths(names, force, folder=True))
+            store = format.load(format.writer).create(
+                Output(names, places, stack, False, zarr_version), stored
+            )
+        yield replace(store, warnings=_named(store.warnings, path, format, header, stored))
+        with blame(_shown(path), "write"):
+            store.finish()
+
+
+def write(
+    path: PathLike,
+    volume: Volume,
+    force: bool = False,
+    compress: bool = False,
+    zarr_version: int | None = None,
+) -> tuple[str, ...]:
     """`write_blocks` for a volume in memory. Shape and type are the array's."""
     data = volume.data[:, :, np.newaxis] if volume.data.ndim == 2 else volume.data
     header = replace(volume.header, shape=data.shape, dtype=data.dtype)
@@ -169,4 +210,4 @@ def write(path: PathLike, volume: Volume, force: bool = False, compress: bool = 
             planes = data.T[header.frame_index(frame)]
             yield from (planes[z : z + step] for z in range(0, len(planes), step))
 
-    return write_blocks(path, header, blocks(), force, compress)
+    return write_blocks(path, header, blocks(), force, compress, zarr_version)
