@@ -19,6 +19,8 @@ ORDER = Parameter(
 )
 
 _VANISHING_GRADIENT = 1e-12
+# Where the curvatures are equal, the root would turn a rounding error of 1e-7 into a false spread of 3e-4.
+_BELOW_ROUNDING = 1 - 2**-21
 # The magnitude of the second-derivative filter's response to the highest frequency.
 _STEEPEST_RESPONSE = {("cc", 2): 4, ("cc", 4): 16 / 3}
 
@@ -40,13 +42,16 @@ def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
     gradient_squared = slope.dot(slope)
     direction = Symmetric.outer(_normal_direction(slope, h, gradient_squared))
     inverse_length = 1 / direction.trace
-    normal = direction.contract(h) * inverse_length
+    # Not trace - f_nn: this form is exactly 0 on an edge that lies along the axes, however steep.
+    across = Symmetric(h.yy + h.zz, h.xx + h.zz, h.xx + h.yy, -h.xy, -h.xz, -h.yz)
+    tangents = direction.contract(across) * inverse_length
+    normal = h.trace - tangents
     if len(grid.axes) < 3:
         # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
-        return SurfaceFrame(gradient_squared, normal, h.trace - normal, as_expr(0))
-    mean = (h.trace - normal) / 2
+        return SurfaceFrame(gradient_squared, normal, tangents, as_expr(0))
+    mean = tangents / 2
     product = direction.contract(_cofactors(h)) * inverse_length
-    spread = copysign(sqrt(maximum(mean * mean - product, 0)), mean)
+    spread = copysign(sqrt(maximum(mean * (mean * _BELOW_ROUNDING) - product, 0)), mean)
     return SurfaceFrame(gradient_squared, normal, mean - spread, mean + spread)
 
 
