@@ -22,6 +22,13 @@ def noisy_ball(shape=(24, 22, 20), noise=10.0, seed=0):
     return (clean + np.random.default_rng(seed).normal(0, noise, shape)).astype(np.float32), clean
 
 
+def noisy_layers(shape=(24, 22, 20), noise=10.0, seed=0):
+    """A gently curved edge between two levels, which no method has a reason to move."""
+    x, y, z = coordinates(shape)
+    clean = 40 + 160 / (1 + np.exp(2 * (x + 0.2 * z + 0.005 * y * y)))
+    return (clean + np.random.default_rng(seed).normal(0, noise, shape)).astype(np.float32), clean
+
+
 def diffuse_literally(data, method="eaad", **options):
     """A run in which one grey level is one unit of the data."""
     return eaad.diffuse(data, method, intensity_range=(0, 255), **options)

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+import eaad
+
+
+def oblique_image():
+    image = sitk.GetImageFromArray(np.arange(-30, 30, dtype=np.int16).reshape(3, 4, 5))
+    image.SetSpacing((0.5, 2, 3))
+    image.SetOrigin((1, -2, 3))
+    image.SetDirection((0.8, -0.6, 0, 0.6, 0.8, 0, 0, 0, 1))
+    return image
+
+
+def test_convert_keeps_voxels_type_and_world_positions(cli):
+    image = oblique_image()
+    sitk.WriteImage(image, "0.nrrd")
+    for source, target in (("0.nrrd", "1.nii.gz"), ("1.nii.gz", "2.mha"), ("2.mha", "3.nhdr")):
+        cli("convert", source, target)
+        found = sitk.ReadImage(target)
+        assert found.GetPixelID() == image.GetPixelID()
+        np.testing.assert_array_equal(sitk.GetArrayFromImage(found), sitk.GetArrayFromImage(image))
+        corners = (each.TransformIndexToPhysicalPoint((4, 3, 2)) for each in (found, image))
+        np.testing.assert_allclose(*corners, atol=1e-5)
+
+
+def test_convert_says_what_a_narrower_type_lost(cli):
+    eaad.write("in.nrrd", np.array([[[np.nan, -3, 2.5, 300]]]))
+    warnings = cli("convert", "in.nrrd", "out.nrrd", "--dtype", "uint8").err
+    assert eaad.read("out.nrrd").data.ravel().tolist() == [0, 0, 2, 255]
+    assert "2 voxels were clipped" in warnings
+    assert "1 NaN voxels became 0" in warnings
+
+
+def test_info_gives_the_facts_and_invents_none(cli):
+    sitk.WriteImage(oblique_image(), "placed.nii")
+    np.save("bare.npy", np.array([[[np.nan, np.inf, -1.5, 7]]]))
+    placed, bare = cli("info", "placed.nii", "bare.npy", "--json").json
+    expected = {"shape": [5, 4, 3], "dtype": "int16", "units": "mm", "orientation": "LPS", "range": [-30, 29]}
+    assert placed.items() >= expected.items()
+    np.testing.assert_allclose(placed["spacing"], [0.5, 2, 3], 1e-6)
+    expected = {"spacing": None, "units": None, "orientation": None, "range": [-1.5, 7], "nan_count": 1}
+    assert bare.items() >= expected.items()
+
+
+def test_info_prints_names_as_text_and_goes_on_after_a_bad_file(cli):
+    eaad.write("[bold]a\x1b.nrrd", np.zeros((2, 2, 2)))
+    Path("bad.nrrd").write_text("NRRD0004\n")
+    outcome = cli("info", "bad.nrrd", "[bold]a\x1b.nrrd", status=1)
+    assert "[bold]a\\x1b.nrrd" in outcome.out
+    assert "bad.nrrd" in outcome.err
