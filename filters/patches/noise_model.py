@@ -1,0 +1,54 @@
+"""Gaussian noise of a known level and correlation, and the parameters that describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from filters.core.parameters import Parameter, Values
+from filters.core.scene import Scene
+
+PARAMETERS = (
+    Parameter(
+        "noise_level",
+        None,
+        "Standard deviation of the noise; by default measured.",
+        "grey levels",
+        least=0,
+        most=1e8,
+    ),
+    Parameter("strength", 1.0, "Scales the noise level; higher smooths more.", least=0, most=100),
+)
+
+_LEAST_VARIANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Noise:
+    level: float
+    correlation: Sequence[Sequence[float]] = ((), (), ())
+    """For x, y and z, the coefficients at lags 1, 2, ..."""
+
+    @classmethod
+    def of(cls, values: Values) -> Noise:
+        return cls(values["noise_level"] * values["strength"], values.get("correlation") or ((), (), ()))
+
+    def gains(self, axis: int, filters: np.ndarray) -> np.ndarray:
+        """The variance, for noise of level 1, after each row of `filters` along one axis."""
+        size = filters.shape[1]
+        by_lag = np.array([1.0, *self.correlation[axis], *[0.0] * size])
+        covariance = by_lag[abs(np.subtract.outer(range(size), range(size)))]
+        # Measured coefficients need not make a true covariance.
+        return np.maximum(np.einsum("ki,ij,kj->k", filters, covariance, filters), _LEAST_VARIANCE)
+
+
+def noise_values(scene: Scene, values: Values) -> Values:
+    """The level and the correlation, measured unless the level is given."""
+    if values["noise_level"] is not None:
+        return {}
+    from filters.noise.gaussian import measure_gaussian
+
+    found = measure_gaussian(scene)
+    return {"noise_level": found.level, "correlation": values.get("correlation") or found.correlation}
