@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from filters.core.bcc import voxel_length
 from filters.core.blocks import Operator
 from filters.core.curvature import ORDER, advance, surface_frame, tangent_step_limit
 from filters.core.expr import exp2, where
@@ -18,7 +19,8 @@ def update(values: Values, grid: Grid) -> Operator:
     frame = surface_frame(U, grid, values["order"])
     blurred = surface_frame(gaussian(U, grid, values["rho"]), grid, values["order"])
     tau = where(abs(blurred.greatest) > 0, blurred.least / blurred.greatest, 1) ** (2 * values["lambda"])
-    h = 1 - exp2(frame.normal**2 * (math.log2(0.9) / values["sigma"] ** 2))
+    sigma = values["sigma"] / voxel_length(grid) ** 2
+    h = 1 - exp2(frame.normal**2 * (math.log2(0.9) / sigma**2))
     rate = h * (frame.least + tau * frame.greatest + values["eta"] * frame.normal)
     return advance(rate, values["dt"], grid)
 
@@ -26,7 +28,8 @@ def update(values: Values, grid: Grid) -> Operator:
 def stable_step(values: Values, grid: Grid) -> float:
     # Ripples lower τ, so the second tangent counts as a quarter: that gives the paper's measured 0.4.
     # A blur wider than 1 hides them from τ, and on round shapes both tangents then act in full.
-    tangents = 1.25 if values["lambda"] and values["rho"] <= 1 else 2
+    # On BCC any blur hides the fastest ripple, which alternates between the sub-lattices.
+    tangents = 1.25 if values["lambda"] and values["rho"] <= 1 and grid.lattice == "cc" else 2
     return tangent_step_limit(grid, values["order"], tangents + values["eta"] * (3 - tangents))
 
 
@@ -59,4 +62,5 @@ METHOD = Method(
     ),
     update=update,
     stable_step=stable_step,
+    lattices=("cc", "bcc"),
 )

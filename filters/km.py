@@ -5,6 +5,7 @@ A reconstruction: the weights follow Hossain and Möller's account of the method
 
 from __future__ import annotations
 
+from filters.core.bcc import voxel_length
 from filters.core.blocks import Operator
 from filters.core.curvature import ORDER, advance, surface_frame, tangent_step_limit
 from filters.core.expr import exp, minimum
@@ -16,7 +17,7 @@ from filters.core.parameters import Parameter, Values
 
 def update(values: Values, grid: Grid) -> Operator:
     frame = surface_frame(U, grid, values["order"])
-    steepness = minimum(frame.gradient_squared / values["k"] ** 2, 1000)
+    steepness = minimum(frame.gradient_squared / (values["k"] / voxel_length(grid)) ** 2, 1000)
     rate = exp(steepness / -2) * (frame.least + values["eta"] * (1 - steepness) * frame.normal)
     return advance(rate, values["dt"], grid, sharpens=values["eta"] > 0)
 
@@ -42,4 +43,5 @@ METHOD = Method(
     ),
     update=update,
     stable_step=lambda values, grid: tangent_step_limit(grid, values["order"], 1.25 + values["eta"]),
+    lattices=("cc", "bcc"),
 )

@@ -24,4 +24,5 @@ METHOD = Method(
     stable_step=lambda values, grid: tangent_step_limit(grid, values["order"], 2),
     # At the limit itself a checkerboard would flip sign for ever.
     default_step=lambda values, grid: tangent_step_limit(grid, values["order"], 2.5),
+    lattices=("cc", "bcc"),
 )

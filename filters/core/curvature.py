@@ -6,12 +6,13 @@ import functools
 import itertools
 from typing import NamedTuple
 
+from filters.core.bcc import NEIGHBOURS, coupled_hessian
 from filters.core.blocks import Operator
 from filters.core.derivatives import Symmetric, Vector, gradient, hessian
 from filters.core.expr import Expr, as_expr, copysign, maximum, minimum, sqrt, where
 from filters.core.fields import Field, U
 from filters.core.grid import Grid
-from filters.core.parameters import Parameter
+from filters.core.parameters import Parameter, ParameterError
 from filters.core.sweep import sweep
 
 ORDER = Parameter(
@@ -22,7 +23,7 @@ _VANISHING_GRADIENT = 1e-12
 # Where the curvatures are equal, the root would turn a rounding error of 1e-7 into a false spread of 3e-4.
 _BELOW_ROUNDING = 1 - 2**-21
 # The magnitude of the second-derivative filter's response to the highest frequency.
-_STEEPEST_RESPONSE = {("cc", 2): 4, ("cc", 4): 16 / 3}
+_STEEPEST_RESPONSE = {("cc", 2): 4, ("cc", 4): 16 / 3, ("bcc", 2): 4 / 3, ("bcc", 4): 16 / 9}
 
 
 class SurfaceFrame(NamedTuple):
@@ -38,7 +39,8 @@ class SurfaceFrame(NamedTuple):
 
 
 def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
-    slope, h = gradient(field, grid, order), hessian(field, grid, order)
+    slope = gradient(field, grid, order)
+    h = (coupled_hessian if grid.lattice == "bcc" else hessian)(field, grid, order)
     gradient_squared = slope.dot(slope)
     direction = Symmetric.outer(_normal_direction(slope, h, gradient_squared))
     inverse_length = 1 / direction.trace
@@ -84,12 +86,17 @@ def advance(rate: Expr, dt: float, grid: Grid, sharpens: bool = False) -> Operat
     diffusion or between mirrors two or three voxels apart, each voxel is held within its neighbours' range.
     """
     value = U.here + dt * rate
-    if grid.lattice == "cc" and (sharpens or any(grid.shape[axis] <= 3 for axis in grid.axes)):
-        around = [U[x, y, z] for x, y, z in itertools.product((-1, 0, 1), repeat=3)]
+    if sharpens or any(grid.shape[axis] <= 3 for axis in grid.axes):
+        sites = ((0, 0, 0), *NEIGHBOURS) if grid.lattice == "bcc" else itertools.product((-1, 0, 1), repeat=3)
+        around = [U[x, y, z] for x, y, z in sites]
         value = minimum(maximum(value, functools.reduce(minimum, around)), functools.reduce(maximum, around))
     return sweep(grid, u=value)
 
 
 def tangent_step_limit(grid: Grid, order: int, directions: float) -> float:
     """The largest stable step for diffusion at full strength along this many orthogonal directions."""
+    if grid.lattice == "bcc":
+        if len(grid.axes) < 3:
+            raise ParameterError("a BCC volume needs at least two samples along each axis")
+        directions = max(directions, 2)  # along a face diagonal one direction responds almost as two
     return 2 / (directions * _STEEPEST_RESPONSE[grid.lattice, order])

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from filters.core.bcc import corner_sum, voxel_length
 from filters.core.expr import Expr, total
-from filters.core.fields import Field, Staged
+from filters.core.fields import Field, Staged, staged_together
 from filters.core.grid import Grid, along
 
 
@@ -18,11 +19,11 @@ def gaussian_taps(deviation: float, radius: int | None = None) -> list[float]:
     return [tap / weight for tap in taps]
 
 
-def convolve_axis(field: Field, axis: int, taps: Sequence[float]) -> Expr:
+def convolve_axis(field: Field, axis: int, taps: Sequence[float], stride: int = 1) -> Expr:
     """A symmetric filter along one axis, given its centre and one side."""
     result = field.here * taps[0]
     for distance, tap in enumerate(taps[1:], 1):
-        result += total(field[along(axis, side)] for side in (distance, -distance)) * tap
+        result += total(field[along(axis, side * stride)] for side in (distance, -distance)) * tap
     return result
 
 
@@ -36,8 +37,33 @@ def separable(field: Field, grid: Grid, taps: Sequence[Sequence[float]]) -> Fiel
 
 
 def gaussian(field: Field, grid: Grid, deviation: float) -> Field:
-    """A Gaussian blur whose deviation is in units of the smallest spacing."""
-    return separable(field, grid, [gaussian_taps(deviation / step) for step in grid.spacing])
+    """A Gaussian blur whose deviation is in voxels of the smallest spacing."""
+    taps = [gaussian_taps(deviation * voxel_length(grid) / step) for step in grid.spacing]
+    return _on_bcc(field, taps) if grid.lattice == "bcc" else separable(field, grid, taps)
+
+
+def _on_bcc(field: Field, taps: Sequence[Sequence[float]]) -> Field:
+    """The product of three symmetric filters, taken at the BCC sites alone and normalised.
+
+    Its even taps fall on a site's own sub-lattice, and are separable there. Its odd taps are a second
+    separable filter followed by the sum over the corners, so no stage leaves the lattice.
+    """
+    if all(len(each) == 1 for each in taps):
+        return field
+    own = other = field
+    for axis in (2, 1, 0):
+        own, other = staged_together(
+            convolve_axis(own, axis, taps[axis][::2], 2),
+            convolve_axis(other, axis, _before_pair_sum(taps[axis][1::2]), 2),
+        )
+    odd_weights = [2 * sum(each[1::2]) for each in taps]
+    weight = math.prod(odd_weights) + math.prod(1 - each for each in odd_weights)
+    return Staged((own.here + corner_sum(other)) / weight)
+
+
+def _before_pair_sum(odd_taps: Sequence[float]) -> list[float]:
+    """The taps at 0, 2, 4... that give these at 1, 3, 5... when each is added to the next."""
+    return [sum(odd_taps[first::2]) - sum(odd_taps[first + 1 :: 2]) for first in range(len(odd_taps))] or [0]
 
 
 def box_mean(field: Field, grid: Grid, radius: int) -> Field:

@@ -68,6 +68,9 @@ CATALOGUE = {
     )
 }
 
+CORNER_LAPLACIAN = {2: {1: Fraction(1, 4)}, 4: {1: Fraction(1, 3), 2: Fraction(-1, 48)}}
+"""BCC's Laplacian of each order: the weight of the sites (±d, ±d, ±d). The centre makes the sum 0."""
+
 _GRADIENTS = {("cc", 2): "2-cd", ("cc", 4): "4-cd", ("bcc", 2): "BCD", ("bcc", 4): "OPT16"}
 
 
