@@ -1,0 +1,153 @@
+"""Scores a volume against a reference."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eaad.errors import DataError, ParameterError
+from eaad.files import warn
+from eaad.grids import require_same_grid
+from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
+from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
+from eaad.resources import default_threads
+from eaad.running.settings import grid_of
+from eaad.sources import ArraySupply, Supply, as_volume, frames_of, planes_per_block
+from filters.core.memory_scene import MemoryScene
+from io_formats import Volume
+
+
+@dataclass(frozen=True)
+class Scores:
+    """How close a volume is to its reference. A series is scored as a whole."""
+
+    mse: float
+    """Mean squared error, in the data's units squared."""
+    psnr: float
+    """10·log10(data_range² / mse) in dB; infinite for equal volumes."""
+    snr: float
+    """10·log10(Σ reference² / Σ error²) in dB; infinite for equal volumes."""
+    ssim: float
+    """Structural similarity (Wang et al. 2004); 1 for equal volumes."""
+    qilv: float
+    """Quality index based on local variance (Aja-Fernández et al. 2006); 1 for equal volumes."""
+    data_range: float
+    voxels: int
+    """How many voxels were scored."""
+    residual_noise: float | None = None
+    """With labels: the test volume's standard deviation within the tissue."""
+    relative_contrast: float | None = None
+    """With labels: the step across the tissue's boundary, over the spread on its two sides."""
+
+
+class Evaluation:
+    """Scores volumes against one reference. The reference, mask and labels are read again for each."""
+
+    def __init__(
+        self,
+        reference: Supply,
+        mask: Supply | None = None,
+        foreground: bool = False,
+        data_range: float | None = None,
+        labels: Supply | None = None,
+        label: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if (labels is None) != (label is None):
+            raise ParameterError("give the labels and the label together")
+        if threads is not None and threads < 1:
+            raise ParameterError(f"threads must be at least 1, not {threads}")
+        self._reference, self._foreground, self._label = reference, foreground, label
+        self._threads = threads or default_threads()
+        self._aids = {name: aid for name, aid in (("mask", mask), ("labels", labels)) if aid}
+        for aid in self._aids.values():
+            require_same_grid(reference.name, reference.header, aid.name, aid.header, series=False)
+        self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)), data_range)
+        self.warnings: list[str] = []
+
+    def score(self, test: Supply) -> Scores:
+        require_same_grid(self._reference.name, self._reference.header, test.name, test.header)
+        values, mask = field_values("test"), "mask" if "mask" in self._aids else None
+        parts, zones = [], []
+        for scene in self._scenes(test):
+            parts.append(fidelity_sums(scene, values, self._peak, mask, self._foreground))
+            if self._label is not None:
+                mark_zones(scene, "labels", self._label)
+                zones.append(zone_sums(scene, values, mask))
+        sums = add_up(parts)
+        if not sums["voxels"]:
+            within = " within the mask" * bool(mask) + " in the foreground" * self._foreground
+            raise DataError(
+                f"nothing to score: no voxel{within} is finite in both {self._reference.name} and {test.name}"
+            )
+        if sums["lost"]:
+            self.warnings.append(
+                f"{test.name}: {sums['lost']} voxels are NaN or infinite where the reference is not; "
+                "the scores leave them out."
+            )
+        tissue = contrast(join_zones(zones))._asdict() if zones else {}
+        if tissue and np.isnan(tissue["residual_noise"]):
+            raise DataError(f"{self._aids['labels'].name} has no voxel to score with the label {self._label}")
+        return Scores(
+            **fidelity(sums, self._peak), data_range=self._peak.size, voxels=sums["voxels"], **tissue
+        )
+
+    def _scenes(self, test: Supply) -> Iterator[MemoryScene]:
+        header = self._reference.header
+        grid = grid_of(header, ignore_spacing=True)
+        supplies = {REFERENCE: self._reference, "test": test, **self._aids}
+        feeds = {name: frames_of(supply, header.shape[2], header.frames) for name, supply in supplies.items()}
+        for _ in range(header.frames):
+            yield MemoryScene(grid, self._threads, **{name: next(next(feed)) for name, feed in feeds.items()})
+
+
+def evaluate(
+    reference: Volume | np.ndarray,
+    test: Volume | np.ndarray,
+    *,
+    mask: Volume | np.ndarray | None = None,
+    foreground: bool = False,
+    data_range: float | None = None,
+    labels: Volume | np.ndarray | None = None,
+    label: int | None = None,
+    threads: int | None = None,
+) -> Scores:
+    """Score a volume against a reference, exactly as `eaad evaluate` does.
+
+    SSIM and QILV use a Gaussian window of 11 voxels a side and deviation 1.5. Without a mask or the
+    foreground they leave out the 5 voxels next to each border, as scikit-image does. Voxels that are NaN or
+    infinite in either volume take no part in any score.
+
+    Args:
+        reference: The truth: a `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...].
+        test: The volume to score, on the same grid.
+        mask: Score only where it is not zero.
+        foreground: Score only where the reference is above zero.
+        data_range: The peak of PSNR and the scale of SSIM and QILV; by default the whole reference's
+            maximum less its minimum.
+        labels: A segmentation, for Souza et al.'s residual noise and relative contrast.
+        label: The tissue in `labels` to measure them on.
+        threads: By default, as many as the process was granted. The scores do not depend on it.
+
+    Raises:
+        ParameterError: An argument cannot be used.
+        DataError: The volumes are on different grids, or no voxel is left to score.
+    """
+
+    def supply(data: Volume | np.ndarray, name: str) -> Supply:
+        return ArraySupply(as_volume(data, name=name), name)
+
+    evaluation = Evaluation(
+        supply(reference, "the reference"),
+        None if mask is None else supply(mask, "the mask"),
+        foreground,
+        data_range,
+        None if labels is None else supply(labels, "the label volume"),
+        label,
+        threads,
+    )
+    scores = evaluation.score(supply(test, "the test volume"))
+    warn(evaluation.warnings)
+    return scores

@@ -1,0 +1,106 @@
+"""Souza, Udupa and Madabhushi's (2005) residual noise and relative contrast of one labelled tissue.
+
+Call `mark_zones` once on a scene, then `contrast(zone_sums(...))` as often as needed.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.core.blocks import Block, Operator, Probe
+from filters.core.expr import total, where
+from filters.core.fields import Stored
+from filters.core.grid import Grid, Offset, along
+from filters.core.scene import Scene
+from filters.core.sweep import sweep
+
+ZONES = "zones"
+_CORE, _INNER_RIM, _OUTER_RIM = 1, 2, 3
+_MEMBER = Stored("member", "uint8")
+
+
+class Moments(NamedTuple):
+    voxels: int = 0
+    mean: float = 0.0
+    scatter: float = 0.0
+    """The sum of squared differences from the mean."""
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(self.scatter / self.voxels) if self.voxels else math.nan
+
+    def joined(self, other: Moments) -> Moments:
+        voxels, gap = self.voxels + other.voxels, other.mean - self.mean
+        share = other.voxels / max(voxels, 1)
+        scatter = self.scatter + other.scatter + gap * gap * self.voxels * share
+        return Moments(voxels, self.mean + gap * share, scatter)
+
+
+ZoneSums = tuple[Moments, ...]
+"""The tissue's core, its rim, and the rim around it."""
+
+
+class Contrast(NamedTuple):
+    residual_noise: float
+    """The standard deviation within the tissue."""
+    relative_contrast: float
+    """Between the voxels just inside and just outside: |mean difference| / √(product of deviations)."""
+
+
+def mark_zones(scene: Scene, labels: str, label: float) -> None:
+    """Add the one-byte field `ZONES`, for the tissue where the field `labels` equals `label`."""
+    offsets = _neighbours(scene.grid)
+    members = total(_MEMBER[offset] for offset in offsets)
+    inside, outside = where(members < len(offsets), _INNER_RIM, _CORE), where(members > 0, _OUTER_RIM, 0)
+    zones = sweep(scene.grid, zones=where(_MEMBER.here > 0, inside, outside))
+
+    def compute(block: Block, out: Block) -> None:
+        member = Block(block.grid, block.planes, {_MEMBER.name: (block[labels] == label).view(np.uint8)})
+        for z in out.planes:
+            out.plane(ZONES, z)[:] = zones.evaluate(member, range(z, z + 1))[ZONES][0]
+
+    scene.apply(Operator((labels,), {ZONES: "uint8"}, zones.reach, compute, zones.work_bytes))
+
+
+def _neighbours(grid: Grid) -> list[Offset]:
+    """The sites whose cells touch this one's."""
+    steps = (-1, 1) if grid.lattice == "bcc" else (-1, 0, 1)
+    around = [(x, y, z) for x, y, z in itertools.product(steps, repeat=3) if x or y or z]
+    return around + [along(axis, step) for axis in range(3) for step in (-2, 2) if grid.lattice == "bcc"]
+
+
+def zone_sums(scene: Scene, values: Operator, mask: str | None = None) -> ZoneSums:
+    """Measure the one result of `values`, whose reach is 0, where it is finite and the mask is not zero."""
+
+    def measure(block: Block, planes: range) -> ZoneSums:
+        used = (block[ZONES] != 0) & (block[mask] != 0) if mask else block[ZONES] != 0
+        (found,) = values.evaluate(block, planes).fields.values()
+        found, zones = found[used].astype(np.float64), block[ZONES][used]
+        zones *= np.isfinite(found)
+        parts = (found[zones == zone] for zone in (_CORE, _INNER_RIM, _OUTER_RIM))
+        return tuple(
+            Moments(len(part), float(part.mean()), float(part.var()) * len(part)) if len(part) else Moments()
+            for part in parts
+        )
+
+    reads = tuple(dict.fromkeys((ZONES, *values.reads, *([mask] if mask else []))))
+    return join_zones(scene.scan(Probe(reads, 0, measure)))
+
+
+def join_zones(parts: Iterable[ZoneSums]) -> ZoneSums:
+    sums: ZoneSums = (Moments(),) * 3
+    for part in parts:
+        sums = tuple(map(Moments.joined, sums, part))
+    return sums
+
+
+def contrast(sums: ZoneSums) -> Contrast:
+    """NaN where a zone is empty; the contrast of a noise-free step is infinite."""
+    core, inner, outer = sums
+    step, spread = abs(inner.mean - outer.mean), math.sqrt(inner.deviation * outer.deviation)
+    return Contrast(core.joined(inner).deviation, step / spread if spread else math.inf if step else 0.0)
