@@ -74,7 +74,7 @@ class _Body:
             if stream.bound is not None and stream.bound - stream.position < self._share:
                 room = show_size(max(stream.bound - stream.position, 0))
                 raise damaged(f"its header promises {self._layout}, but there is room for only {room}")
-            if stream.size is not None and (surplus := stream.drain() - self._share) > 2:
+            if stream.size is not None and (surplus := stream.drain() - self._share) > 0:
                 warnings.append(f"{show_size(surplus)} after the voxels are ignored.")
         return warnings
 

@@ -115,7 +115,7 @@ def _slices(dataset: Any, path: Path) -> Iterator[Slice]:
     element = next((name for name in _PIXELS if name in dataset), None)
     if element is None:
         kind = dataset.file_meta.get("MediaStorageSOPClassUID") or dataset.get("SOPClassUID")
-        if not kind or "Image Storage" in kind.name:
+        if not kind or not len(dataset) or "Image Storage" in kind.name:
             raise damaged("it is DICOM without its pixels")
         return
     _check_kind(dataset)

@@ -22,6 +22,7 @@ from io_formats.source import Contents, ReadOptions
 from io_formats.space import METRES, decimal, from_affine, in_unit, ras_affine
 from io_formats.volume import Geometry, Header, SeriesAxis
 
+_TYPE_CODES = (0, 1, 3, 4, 10)
 _COMMAND_LINE_TAG = 3
 _SCAN_PARAMETERS = 20
 _TAG_START = struct.Struct(">iq")
@@ -47,6 +48,8 @@ def read(source: Input, options: ReadOptions) -> Contents:
     if len(start) < DATA_OFFSET or start[:4] != b"\0\0\0\1":
         raise damaged("it does not begin with an MGH header")
     record: Any = MGHHeader(start[: header_dtype.itemsize], check=False)
+    if record["type"] not in _TYPE_CODES:
+        raise damaged(f"its MGH data type {record['type']} is unknown")
     layout = Layout(tuple(record["dims"].tolist()), record.get_data_dtype())
     warnings: list[str] = []
     geometry = None

@@ -19,7 +19,7 @@ from io_formats.registry import sibling, suffix_of
 from io_formats.source import Contents, ReadOptions
 from io_formats.space import from_affine, valid_spacing
 from io_formats.streams import Stream
-from io_formats.volume import Geometry, Header, Scaling, SeriesAxis
+from io_formats.volume import Geometry, Header, Scaling
 
 _MAX_EXTENSIONS = 1 << 28
 _NOT_IN_ANALYZE = (
@@ -83,18 +83,6 @@ def _geometry(record: Any, shape: tuple[int, ...], warnings: list[str]) -> Geome
     return Geometry(spacing, unit=unit)
 
 
-def _series(record: Any, sizes: tuple[int, ...]) -> list[tuple[int, SeriesAxis]]:
-    series = []
-    for axis, size in enumerate(sizes[3:], 4):
-        step = spec.decimals(record["pixdim"])[axis]
-        unit = spec.TIME_UNITS.get(int(record["xyzt_units"]) & 56)
-        if axis == 4 and (size > 1 or len(sizes) == 4):
-            series.append((size, SeriesAxis("time", float(step) if 0 < step < math.inf else None, unit)))
-        elif axis > 4:
-            series.append((size, SeriesAxis("vector" if axis == 5 else "list")))
-    return series
-
-
 def _stored_type(record: Any) -> np.dtype:
     code = int(record["datatype"])
     if 3000 <= record["intent_code"] < 3100:
@@ -140,10 +128,9 @@ def read(source: Input, options: ReadOptions) -> Contents:
 
     stored = _stored_type(record)
     sizes = tuple(record["dim"][1 : record["dim"][0] + 1].tolist())
-    series = _series(record, sizes)
+    series = spec.series_axes(record)
     layout = Layout(sizes, stored.newbyteorder(">" if order == ">" else "<"))
     if colours := spec.COLOURS.get(int(record["datatype"])):
-        series.append((colours, SeriesAxis("rgb")))
         layout = Layout((colours, *sizes), stored, order=(*range(1, len(sizes) + 1), 0))
     shape = (*(*sizes, 1, 1)[:3], *(size for size, _ in series))
     scaling = _scaling(record, stored)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from io_formats.space import decimal
-from io_formats.volume import Header
+from io_formats.volume import Header, SeriesAxis
 
 
 def _record(text: str) -> np.dtype:
@@ -53,6 +53,22 @@ class NiftiNative:
 
 def decimals(values: np.ndarray) -> np.ndarray:
     return np.reshape([decimal(value) for value in values.flat], values.shape)
+
+
+def series_axes(record: Any) -> list[tuple[int, SeriesAxis]]:
+    """The length and meaning of each axis beyond z."""
+    sizes = record["dim"][1 : record["dim"][0] + 1].tolist()
+    series = []
+    for axis, size in enumerate(sizes[3:], 4):
+        step = decimals(record["pixdim"])[axis]
+        unit = TIME_UNITS.get(int(record["xyzt_units"]) & 56)
+        if axis == 4 and (size > 1 or len(sizes) == 4):
+            series.append((size, SeriesAxis("time", float(step) if 0 < step < math.inf else None, unit)))
+        elif axis > 4:
+            series.append((size, SeriesAxis("vector" if axis == 5 else "list")))
+    if colours := COLOURS.get(int(record["datatype"])):
+        series.append((colours, SeriesAxis("rgb")))
+    return series
 
 
 def qform(record: Any, spacing: Any) -> np.ndarray:

@@ -137,14 +137,10 @@ def _repacked(
     return scaling, replay()
 
 
-def _extensions(header: Header, native: spec.NiftiNative | None) -> bytes:
+def _extensions(record: Any, header: Header, native: spec.NiftiNative | None) -> bytes:
     extensions = list(native.extensions if native else ())
-    usual = native.meaning.series if native and not header.history else None
-    plain = all(
-        axis.kind == "time" and axis.step and axis.unit in (None, "s", "ms") for axis in header.series
-    )
-    stated = header.series == usual and all(axis.kind in ("time", "vector", "rgb") for axis in header.series)
-    if notes := notes_of(header, series=not (stated or (plain and len(header.series) == 1))):
+    stated = tuple(axis for _, axis in spec.series_axes(record))
+    if notes := notes_of(header, series=stated != header.series):
         extensions.append((spec.COMMENT_EXTENSION, notes.encode()))
     pieces = [bytes([bool(extensions), 0, 0, 0])]
     for code, data in extensions:
@@ -167,7 +163,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
         blocks = np.moveaxis(gather(header, blocks).T, 0, -1)
     single = len(output.names) == 1
-    extensions = _extensions(header, native)
+    extensions = _extensions(record, header, native)
     record["vox_offset"] = record.dtype.itemsize + len(extensions) if single else 0
     version = b"2\0\r\n\x1a\n" if record.dtype == spec.NIFTI2 else b"1"
     record["magic"] = (b"n+" if single else b"ni") + version

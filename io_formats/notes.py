@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -40,9 +41,9 @@ def with_notes(header: Header, text: str, warnings: list[str], own_geometry: boo
             lattice="bcc" if notes.get("lattice") == "bcc" else "cc",
         )
         shape = tuple(map(int, notes["shape"]))
-        if shape[:3] != header.shape[:3]:
+        if shape[:3] != header.shape[:3] or min(shape) < 1:
             return header
-        if "series" in notes and _long(shape[3:]) == _long(header.shape[3:]):
+        if "series" in notes and _long(header.shape[3:]) in (_long(shape[3:]), [math.prod(shape[3:])]):
             series = tuple(_series_axis(**axis) for axis in notes["series"])
             header = replace(header, shape=shape, series=series) if len(series) == len(shape) - 3 else header
         if "geometry" in notes:

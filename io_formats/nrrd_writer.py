@@ -123,6 +123,10 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     fields |= {"endian": "little", "encoding": "gzip" if output.compress else "raw"}
     pairs = {key: value for key, value in header.fields.items() if _is_usable_key(key)}
     warnings = [f"NRRD cannot hold a field named {key!r}." for key in header.fields if key not in pairs]
+    if not native and any(key.startswith("DWMRI_gradient") for key in pairs):
+        warnings.append(
+            "its diffusion gradients came through another format, without their measurement frame."
+        )
     lines = ["NRRD0005" if "measurement frame" in fields else "NRRD0004"]
     lines += [f"{name}: {value}" for name, value in fields.items()]
     lines += [f"{escape(key)}:={escape(value)}" for key, value in (pairs | pairs_of(header)).items()]

@@ -16,6 +16,16 @@ from io_formats.text import as_utf8
 from io_formats.volume import Volume
 
 _DEFAULTS = ReadOptions()
+_OPTION_FORMATS: dict[str, tuple[Format, ...]] = {
+    **dict.fromkeys(("shape", "raw_dtype", "endian", "offset"), (registry.RAW,)),
+    "series": (registry.DICOM, registry.TIFF, registry.ZARR),
+    "axes": (registry.TIFF, registry.NPY, registry.ZARR),
+    "line_bytes": (registry.SEGY,),
+}
+
+
+def _name_describes_raw(path: Path) -> bool:
+    return bool(registry.RAW.load("raw").described_by(path))
 
 
 def _recognise_folder(folder: Path) -> Format:
@@ -37,14 +47,12 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
     if source.is_folder:
         return _recognise_folder(source.path)
     named = registry.format_by_suffix(source.path)
+    # Raw voxels may begin like any signature by chance, so they are not looked at once they are described.
     if options.shape and (named is registry.RAW or options.offset is not None):
         return registry.RAW
-    try:
-        head = source.stream().peek(1024)
-    except Refusal:
-        if named is registry.RAW:  # Raw voxels may begin like gzip by chance.
-            return named
-        raise
+    if named is registry.RAW and _name_describes_raw(source.path):
+        return registry.RAW
+    head = source.stream().peek(1024)
     if not head:
         raise Refusal("it is empty. Check the step that should have written it.")
     found = registry.format_by_content(head) or registry.format_by_content(as_utf8(head))
@@ -54,16 +62,23 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
         and head[4:7] not in (b"n+2", b"ni2")
     ):
         found = named or found  # Analyze's four-byte signature is weak.
-    if named is registry.RAW and found is registry.MGH:  # So is MGH's.
-        found = None
     if found is None and options.shape:
         return registry.RAW
     if format := found or named:
         return format
-    if any(c.isdigit() for c in source.path.name) and registry.RAW.load("raw").described_by(source.path):
+    if _name_describes_raw(source.path):
         return registry.RAW
     names = ", ".join(format.name for format in registry.FORMATS if format is not registry.RAW)
     raise Refusal(f"it is in no known format ({names}). For raw voxels, give --shape X Y Z and --raw-dtype.")
+
+
+def _unused(options: ReadOptions, format: Format) -> list[str]:
+    flags = [
+        f"--{name.replace('_', '-')}"
+        for name, formats in _OPTION_FORMATS.items()
+        if getattr(options, name) is not None and format not in formats
+    ]
+    return [f"it is {format.name}, which has no use for {', '.join(flags)}."] if flags else []
 
 
 def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> Source:
@@ -78,9 +93,7 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> Source:
             format = _recognise(source, options)
             contents = format.load(format.reader).read(source, options)
             check_shape(contents.header.shape)
-            if format is not registry.RAW and (options.shape or options.raw_dtype or options.endian):
-                unused = f"it is {format.name} and describes itself, so the options for raw input are unused."
-                contents = replace(contents, warnings=[*contents.warnings, unused])
+            contents = replace(contents, warnings=[*contents.warnings, *_unused(options, format)])
             resources = source.resources.pop_all()
         resources.push(source.resources)  # Streams that are opened later land there.
         return Source(name, format.name, contents, resources)

@@ -63,7 +63,7 @@ def _traces_per_line(inlines: np.ndarray, crosslines: np.ndarray, warnings: list
     """How many traces a line has, and whether a line is an inline."""
     for slow, fast in ((inlines, crosslines), (crosslines, inlines)):
         length = int(np.argmax(slow != slow[0])) or len(slow)
-        if len(slow) % length or (length == 1 and len(slow) > 1):
+        if len(slow) % length:
             continue
         lines, traces = slow.reshape(-1, length), fast.reshape(-1, length)
         steps = [np.diff(numbers.astype(np.int64)) for numbers in (lines[:, 0], traces[0])]

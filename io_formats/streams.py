@@ -142,7 +142,8 @@ def deflated(pieces: Iterable[Any], codec: Literal["gzip", "zlib"] = "gzip") -> 
     """Compress byte strings. ISA-L's output depends on how it is fed, so it always gets equal portions."""
     from isal import isal_zlib
 
-    packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, 31 if codec == "gzip" else 15)
+    # At levels 1 and 2 it also depends on a memory address: about one run in 4000 gives other bytes.
+    packer = isal_zlib.compressobj(3, isal_zlib.DEFLATED, 31 if codec == "gzip" else 15)
     portion = bytearray()
     for piece in pieces:
         rest = memoryview(piece)

@@ -56,9 +56,9 @@ def strictly() -> Iterator[None]:
     finally:
         logger.removeFilter(catch)
         logger.setLevel(level)
-    for complaint in complaints:
-        if missing := re.search(r"failed to read '(.*?)'", complaint):
+        if missing := re.search(r"failed to read '(.*?)'", " ".join(complaints)):
             raise Refusal(f"its companion file {one_line(missing[1])} is missing or damaged. Put it there.")
+    for complaint in complaints:
         if not _HARMLESS.search(complaint):
             raise damaged(
                 f"its TIFF structure is broken ({one_line(re.sub(r'<.*?> ?', '', complaint), 100)})"
@@ -155,12 +155,8 @@ def _select(tiff: Any, options: ReadOptions) -> list[Any]:
     if not found:
         raise damaged("it has no images")
     alike = len({(each.shape, each.dtype, each.axes) for each in found}) == 1
-    if (
-        options.series is None
-        and alike
-        and found[0].kind != "ome"
-        and len(found[0]) * found[0].keyframe.size == found[0].size == found[0].keyframe.size
-    ):
+    single_pages = found[0].kind != "ome" and found[0].size == found[0].keyframe.size
+    if options.series is None and alike and single_pages:
         return list(found)
     descriptions = [f"{show_shape(each.shape[::-1])} {each.dtype} {each.name}" for each in found]
     names = [each.name for each in found]
@@ -174,14 +170,8 @@ def tiff_contents(tiff: Any, options: ReadOptions) -> Contents:
         _check_pages(part)
     series = parts[0]
     if len(parts) > 1:
-        plane = re.sub(
-            r"^1*",
-            "",
-            "".join(
-                "1" if n == 1 and a not in "YX" else a for a, n in zip(series.axes, series.shape, strict=True)
-            ),
-        )
-        axes = NamedAxes.of((len(parts), *series.shape[-len(plane) :]), f"Z{plane}", options.axes)
+        page = series.keyframe
+        axes = NamedAxes.of((len(parts), *page.shape), f"Z{page.axes}", options.axes)
     else:
         letters = series.axes if options.axes else _letters(series, warnings)
         axes = NamedAxes.of(series.shape, letters, options.axes)

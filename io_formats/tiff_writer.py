@@ -117,6 +117,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     imagej = (
         header.dtype.name in _IMAGEJ_TYPES
         and not (big or letters == "TC" or output.suffix.startswith((".ome", ".btf")))
+        and header.shape[0] > 1  # tifffile would take a lone column for a colour axis.
         and all(map(_per_unit, (geometry.spacing or ())[:2]))
     )
     unusual = is_placed(geometry) or geometry.unit not in (None, *_OME_UNITS) or not geometry.spacing

@@ -166,7 +166,10 @@ def read(source: Input, options: ReadOptions) -> Contents:
         attributes = {key: value for key, value in _ome(node).items() if key == "omero"}
     # Zarr reads a lost chunk as zeros. Only a store that is known to have had them all can be checked.
     if array.attrs.get(COMPLETE_KEY) == list(array.chunks) and array.nchunks_initialized < array.nchunks:
-        raise damaged(f"it has only {array.nchunks_initialized} of its {array.nchunks} chunks")
+        raise Refusal(
+            f"it has only {array.nchunks_initialized} of its {array.nchunks} chunks. Copy it again; "
+            f"or, if they were emptied on purpose, remove its attribute {COMPLETE_KEY}."
+        )
     header = with_notes(header, notes, warnings, own_geometry=node is array)
     native = ZarrNative(array.metadata.zarr_format, node is not array, attributes, header.shape)
     planes = ZarrPlanes(root / array.path, axes, header.dtype)

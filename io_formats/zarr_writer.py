@@ -22,7 +22,7 @@ from io_formats.space import IDENTITY, LONG_UNITS, METRES
 from io_formats.volume import Geometry, Header
 from io_formats.zarr import COMPLETE_KEY, NOTES_KEY, ZarrNative, open_node
 
-_SLAB_BYTES = 1 << 24
+_SLAB_BYTES = 1 << 23
 _MOST_PLANES = 32
 _CHUNK_WIDTH = 256
 

@@ -1,0 +1,201 @@
+"""Open every volume under some folders, and compare voxels and world coordinates with another reader.
+
+    python benchmarks/formats_survey.py FOLDER... [--all]
+
+Exits with 1 if any volume differs or any failure is not a clear refusal.
+"""
+
+from __future__ import annotations
+
+import argparse
+import gzip
+import itertools
+import logging
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import mrcfile
+import nibabel
+import nrrd
+import numpy as np
+import pydicom
+import segyio
+import SimpleITK as sitk
+import tifffile
+
+import io_formats
+from io_formats.inputs import files_in, is_dicom_file, is_zarr_store
+from io_formats.space import LPS_TO_RAS, ras_affine
+
+Reading = tuple[np.ndarray, np.ndarray | None]
+"""Voxels [x, y, z, ...], and the matrix from index to RAS if the reader has one."""
+DOSE_SCALING = "3004|000e"
+NOT_VOLUMES = (".raw", ".zraw", ".img", ".img.gz", ".ome", ".md")
+
+
+def with_itk(path: Path) -> Reading:
+    series = sitk.ImageSeriesReader.GetGDCMSeriesFileNames
+    image = sitk.ReadImage(series(str(path)) if path.is_dir() else str(path))
+    data = sitk.GetArrayFromImage(image).T
+    if image.GetNumberOfComponentsPerPixel() > 1:
+        data = np.moveaxis(data, 0, -1)
+    if data.dtype.kind != "f" and image.HasMetaDataKey(DOSE_SCALING):  # ITK leaves a dose as it is stored.
+        data = data * float(image.GetMetaData(DOSE_SCALING))
+    rank, affine = image.GetDimension(), np.eye(4)
+    used = min(rank, 3)
+    affine[:used, :used] = (np.reshape(image.GetDirection(), (rank, rank)) * image.GetSpacing())[:3, :3]
+    affine[:used, 3] = image.GetOrigin()[:3]
+    return data, LPS_TO_RAS @ affine
+
+
+def with_nibabel(path: Path) -> Reading:
+    image = nibabel.load(path)
+    data = np.asarray(image.dataobj)
+    if data.dtype.names:
+        data = np.stack([data[name] for name in data.dtype.names], axis=-1)
+    if image.header.get("sform_code", 1) or image.header.get("qform_code"):
+        return data, image.affine
+    return data, LPS_TO_RAS @ np.diag([*[*image.header.get_zooms(), 1][:3], 1])
+
+
+def with_pynrrd(path: Path) -> Reading:
+    data, fields = nrrd.read(str(path))
+    steps = np.array(fields.get("space directions", ()))
+    if steps.size and np.isnan(steps[0]).all():
+        data = np.moveaxis(data, 0, -1)
+    if steps.size == 0 or "space" not in fields:
+        return data, None
+    affine = np.eye(4)
+    affine[:3] = np.column_stack([*steps[~np.isnan(steps[:, 0])], fields.get("space origin", np.zeros(3))])
+    return data, affine if fields["space"].startswith("right") else LPS_TO_RAS @ affine
+
+
+def with_tifffile(path: Path) -> Reading:
+    if path.is_dir():
+        planes = [tifffile.imread(each, key=0) for each in files_in(path) if ".tif" in each.suffix]
+        return np.transpose(planes), None
+    with tifffile.TiffFile(path) as tiff:
+        if "BinaryOnly" in (tiff.ome_metadata or ""):
+            return with_tifffile(path.parent)
+        series = tiff.series[0]
+        order = sorted(range(series.ndim), key=lambda axis: (series.axes[axis] not in "XYZIQ", -axis))
+        return series.asarray().transpose(order), None
+
+
+def with_mrcfile(path: Path) -> Reading:
+    with mrcfile.open(path) as mrc:
+        header = mrc.header
+        order = np.argsort([header.mapc, header.mapr, header.maps])
+        alpha, beta, gamma = np.cos(np.radians(header.cellb.item()))
+        cosines = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
+        affine = np.eye(4)
+        affine[:3, :3] = np.linalg.cholesky(cosines).T * mrc.voxel_size.item()
+        start = affine[:3, :3] @ np.array([header.nxstart, header.nystart, header.nzstart])[order]
+        affine[:3, 3] = header.origin.item() if any(header.origin.item()) else start
+        return np.array(mrc.data).T.transpose(order), LPS_TO_RAS @ affine
+
+
+def with_enhanced_dicom(path: Path) -> Reading:
+    from nibabel.nicom.dicomwrappers import wrapper_from_data
+
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        wrapper = wrapper_from_data(pydicom.dcmread(file))
+    data, affine = wrapper.get_data().swapaxes(0, 1), LPS_TO_RAS @ wrapper.affine[:, [1, 0, 2, 3]]
+    if np.linalg.det(affine) < 0:  # nibabel may stack the frames against the normal; ITK and eaad never do.
+        affine[:, 3] += affine[:, 2] * (data.shape[2] - 1)
+        affine[:, 2] *= -1
+        data = data[:, :, ::-1]
+    return data, affine
+
+
+def with_segyio(path: Path) -> Reading:
+    with segyio.open(str(path), endian="little" if path.read_bytes()[3224] else "big") as file:
+        return segyio.tools.cube(file).T, None
+
+
+REFERENCES: dict[str, tuple[Callable[[Path], Reading], ...]] = {
+    "NRRD": (with_itk, with_pynrrd),
+    "NIfTI": (with_nibabel, with_itk),
+    "MGH": (with_nibabel,),
+    "MetaImage": (with_itk,),
+    "DICOM": (with_itk, with_enhanced_dicom),
+    "TIFF": (with_tifffile,),
+    "MRC": (with_mrcfile,),
+    "SEG-Y": (with_segyio,),
+    "NumPy": (lambda path: (np.load(path).T, None),),
+}
+
+
+def candidates(folder: Path) -> Iterator[Path]:
+    """Files, and folders that are one volume."""
+    files = [path for path in files_in(folder) if not path.name.endswith(NOT_VOLUMES)]
+    if is_zarr_store(folder) or (files and all(is_dicom_file(f) and f.suffix != ".dcm" for f in files)):
+        yield folder
+        return
+    yield from files
+    for child in sorted(folder.iterdir()):
+        if child.is_dir():
+            yield from candidates(child)
+
+
+def compare(volume: io_formats.Volume, format: str, reading: Reading) -> tuple[str, str]:
+    data, affine = reading
+    ours, theirs = np.squeeze(volume.data), np.squeeze(data)
+    if ours.shape != theirs.shape:
+        return "DIFFERS", f"shape {ours.shape} against {theirs.shape}"
+    rescaled = ours.dtype.kind == "f" and (format == "DICOM" or volume.header.scaling)
+    if not np.allclose(ours, theirs, rtol=1e-6 if rescaled else 0, atol=0, equal_nan=True):
+        return "DIFFERS", "voxels"
+    if affine is None:
+        return "voxels agree", ""
+    geometry = volume.header.geometry
+    corners = np.array(list(itertools.product(*[(0, size - 1) for size in volume.data.shape[:3]], [1]))).T
+    error = np.abs((ras_affine(geometry) - affine) @ corners).max() / min(volume.spacing)
+    if error > 0.01:
+        return "DIFFERS", f"corners are {error:.3g} voxels apart"
+    return "voxels and coordinates agree", f"within {error:.1g} voxels"
+
+
+def survey(path: Path) -> tuple[str, str]:
+    try:
+        with io_formats.open_volume(path) as source:
+            volume = io_formats.read_source(source)
+    except io_formats.VolumeFileError as error:
+        return "refused", str(error).removeprefix(f"{path}: ").splitlines()[0]
+    except Exception as error:
+        return "CRASHED", repr(error)
+    for reference in REFERENCES.get(source.format, ()):
+        try:
+            reading = reference(path)
+        except Exception:
+            continue
+        return compare(volume, source.format, reading)
+    return "no other reader opens it", ""
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--all", action="store_true", help="also list the volumes that agree")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    logging.disable(logging.INFO)
+    sitk.ProcessObject.SetGlobalWarningDisplay(False)
+    counts: Counter[str] = Counter()
+    for folder in arguments.folders:
+        for path in candidates(folder):
+            outcome, detail = survey(path)
+            counts[outcome] += 1
+            if arguments.all or not outcome.endswith("agree"):
+                print(f"{outcome}: {path.relative_to(folder)}  {detail}")
+    print(f"\n{counts.total():4} volumes")
+    for outcome in dict.fromkeys([*sorted(counts, reverse=True), "DIFFERS", "CRASHED"]):
+        print(f"{counts[outcome]:4} {outcome}")
+    return int(counts["DIFFERS"] + counts["CRASHED"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

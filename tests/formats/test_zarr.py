@@ -1,0 +1,113 @@
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+import zarr
+from formats.samples import CHANNEL, TIME, read, refused, same, volume, voxels
+
+import io_formats
+from io_formats import Geometry, VolumeFileError
+
+DATA = voxels((6, 5, 7, 2, 3), "uint16")
+
+
+def ome_image(path, version):
+    axes = [{"name": "t", "type": "time", "unit": "second"}, {"name": "c", "type": "channel"}]
+    axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+    steps = [
+        {"type": "scale", "scale": [1, 1, 3, 2, 1]},
+        {"type": "translation", "translation": [0, 0, 9, 8, 7]},
+    ]
+    multiscale = {
+        "axes": axes,
+        "datasets": [{"path": "s0", "coordinateTransformations": steps}, {"path": "s1"}],
+    }
+    multiscale["coordinateTransformations"] = [{"type": "scale", "scale": [2.5, 1, 2, 1, 1]}]
+    attributes = {"multiscales": [multiscale], "omero": {"channels": [{"label": "a"}, {"label": "b"}]}}
+    group = zarr.create_group(
+        path, zarr_format=version, attributes=attributes if version == 2 else {"ome": attributes}
+    )
+    group.create_array("s0", data=DATA.T, chunks=(1, 2, 3, 4, 4))
+    group.create_array("s1", data=DATA.T[..., ::2, ::2])
+    return path
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_ome_in_both_directions(tmp_path, version):
+    found = read(ome_image(tmp_path / "a.zarr", version))
+    same(found.data, DATA)
+    assert found.header.geometry == Geometry((1, 2, 6), (7, 8, 18), unit="um")
+    assert found.header.series == (CHANNEL, TIME)
+    assert io_formats.write(tmp_path / "b.zarr", found) == ()
+    group = zarr.open_group(tmp_path / "b.zarr", mode="r")
+    same(group["0"][:], DATA.T)
+    attributes = group.attrs if version == 2 else group.attrs["ome"]
+    (multiscale,) = attributes["multiscales"]
+    assert group.metadata.zarr_format == version and len(attributes["omero"]["channels"]) == 2
+    assert [axis.get("unit") for axis in multiscale["axes"]] == ["second", None, *["micrometer"] * 3]
+    scale, shift = multiscale["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == ([2.5, 1, 6, 2, 1], [0, 0, 18, 8, 7])
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_plain_arrays(tmp_path, version):
+    io_formats.write(tmp_path / "a.zarr", volume(), zarr_version=version)
+    array = zarr.open_array(tmp_path / "a.zarr", mode="r")
+    same(array[:], voxels().T)
+    assert array.metadata.zarr_format == version
+
+
+def test_named_dimensions_and_a_choice_of_arrays(tmp_path):
+    group = zarr.create_group(tmp_path / "a.zarr")
+    group.create_array("first", data=voxels(), dimension_names="xyz")
+    group.create_array("second", data=voxels().T + 1)
+    refused(tmp_path / "a.zarr", "1 = first.*2 = second")
+    same(read(tmp_path / "a.zarr", series="first").data, voxels())
+    same(read(tmp_path / "a.zarr" / "second").data, voxels() + 1)
+
+
+def test_a_lost_chunk_is_not_read_as_zeros(tmp_path):
+    original = volume((4, 4, 70))
+    original.data[..., 32:] = 0
+    io_formats.write(tmp_path / "a.zarr", original)
+    same(read(tmp_path / "a.zarr").data, original.data)
+    (tmp_path / "a.zarr/c/0/0/0").unlink()
+    refused(tmp_path / "a.zarr", "only 2 of its 3 chunks")
+
+
+def test_force_never_replaces_another_folder(tmp_path):
+    (tmp_path / "a.zarr").mkdir()
+    (tmp_path / "a.zarr" / "thesis.tex").touch()
+    with pytest.raises(VolumeFileError, match="not a Zarr store"):
+        io_formats.write(tmp_path / "a.zarr", volume(), force=True)
+
+
+def test_other_processes_read_and_write_planes(tmp_path):
+    original = volume((4, 3, 70, 2), series=(TIME,))
+    io_formats.write(tmp_path / "a.zarr", original)
+    with io_formats.open_volume(tmp_path / "a.zarr") as source:
+        planes = pickle.loads(pickle.dumps(source.planes))
+    with (
+        io_formats.shared_output(tmp_path / "b.ome.zarr", source.header) as store,
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+    ):
+        step = store.chunk_planes
+        reads = {(t, z): pool.submit(planes.read, t, z, z + step) for t in (0, 1) for z in range(0, 70, step)}
+        for job in [pool.submit(store.write, *place, block.result()) for place, block in reads.items()]:
+            job.result()
+        assert not (tmp_path / "b.ome.zarr").exists()
+    same(read(tmp_path / "b.ome.zarr").data, original.data)
+
+
+def test_an_unfinished_shared_output_is_discarded(tmp_path):
+    original = volume((4, 3, 70))
+    with (
+        pytest.raises(VolumeFileError, match="1 of its 3"),
+        io_formats.shared_output(tmp_path / "a.zarr", original.header) as store,
+    ):
+        with pytest.raises(ValueError, match="whole chunks"):
+            store.write(0, 1, np.zeros((32, 3, 4), "int16"))
+        store.write(0, 0, original.data.T[:32])
+    assert not list(tmp_path.iterdir())
