@@ -114,7 +114,7 @@ def _letters(series: Any, warnings: list[str]) -> str:
             "its colour planes are taken as z slices, which tifffile saves so. If not, give --axes CYX."
         )
         return "ZYX"
-    if letters in ("CYX", "TYX") or (letters == "YXS" and series.kind == "shaped"):
+    if letters in ("CYX", "TYX", "SYX") or (letters == "YXS" and series.kind == "shaped"):
         what = "time points" if "T" in letters else "channels"
         warnings.append(f"it is labelled as a 2D image with {what}. If it is a z stack, give --axes ZYX.")
     return letters

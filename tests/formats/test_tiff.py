@@ -60,6 +60,8 @@ def test_slices_mislabelled_as_colours_or_channels(tmp_path):
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, DATA.T[:3], photometric="rgb", planarconfig="separate")
     same(read(path).data, DATA[..., :3])
+    tifffile.imwrite(path, DATA.T[:3], photometric="rgb", planarconfig="separate", metadata=None)
+    assert "--axes ZYX" in warnings_of(path)
     tifffile.imwrite(path, DATA.T, imagej=True)
     assert read(path).data.shape == (16, 18, 1, 10) and "--axes ZYX" in warnings_of(path)
     same(read(path, axes="ZYX").data, DATA)
