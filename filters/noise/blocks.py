@@ -36,6 +36,10 @@ class Blocks:
         """The array axes along which a block has more than one voxel."""
         return [axis for axis, side in enumerate(self.sides) if side > 1]
 
+    def ends(self) -> tuple[float, float]:
+        """The lowest and highest value. Those outside are means of those inside, and change neither."""
+        return float(self.values.min()), float(self.values.max())
+
     def select(self, chosen: np.ndarray) -> Blocks:
         places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return Blocks(self.values.take(places, axis=3), self.inside.take(places, axis=3))
@@ -61,8 +65,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
 
     def candidates(block: Block, planes: range) -> np.ndarray:
         def glimpse(name: str) -> np.ndarray:
-            z, y, x = (slice(side // 4, None, max(side // 2, 1)) for side in sides)
-            tiles = _tiles(block.cut(planes)[name], sides)[z, y, x]
+            tiles = _tiles(block.cut(planes)[name], sides)[glimpsed(sides)]
             return tiles.reshape(-1, math.prod(tiles.shape[3:]))
 
         values = glimpse(U.name)
@@ -91,6 +94,11 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool))
 
 
+def glimpsed(sides: Sides) -> tuple[slice, ...]:
+    """The few voxels of a block that decide whether it counts as constant."""
+    return tuple(slice(side // 4, None, max(side // 2, 1)) for side in sides)
+
+
 def spread(count: int, most: int) -> np.ndarray:
     """At most `most` of `count` places, one from each equal stretch, and in step with no period."""
     if count <= most:
@@ -105,7 +113,7 @@ def part(array: np.ndarray, axis: int, start: int | None, stop: int | None = Non
 
 
 def block_means(array: np.ndarray) -> np.ndarray:
-    return array.reshape(math.prod(array.shape[:3]), -1).mean(axis=0, dtype=np.float32)
+    return array.reshape(math.prod(array.shape[:3]), array.shape[3]).mean(axis=0, dtype=np.float32)
 
 
 def _tiling(shape: Sides, sides: Sides) -> list[int]:

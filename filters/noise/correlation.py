@@ -1,6 +1,13 @@
-"""How the noise of neighbouring voxels is correlated, taken as a product of one function for each axis."""
+"""How the noise of neighbouring voxels is correlated, taken as a product of one function for each axis.
+
+Fine anatomy is correlated too. Noise differs from it in two ways: its detail is Gaussian and equally strong
+everywhere, while that of anatomy is sparse; and it accounts for all the variance of the flattest blocks.
+"""
 
 from __future__ import annotations
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +19,28 @@ Correlation = list[list[float]]
 _STRATA = 8
 _LEAST_STRATUM = 12
 _FLAT_SHARE = 0.25
+_LONGEST_LAG = 6
 _LEAST_CORRELATION = 0.1
 _NEGLIGIBLE = 0.03
-_MOST_LAGS = 5
+_MOST_DOUBT = 3.0
+_NEARLY_GAUSSIAN = 1.12
+_LEVEL = 1.06
+"""A variogram that rises by less than this factor has reached its sill."""
+
+
+@dataclass(frozen=True)
+class _Stratum:
+    """The flattest blocks of one range of intensity."""
+
+    blocks: Blocks
+    lags: list[np.ndarray]
+    """For each array axis."""
+    power: float
+    """Of the difference along every axis."""
+    sparseness: float
+    """That difference's kurtosis, over a Gaussian's."""
+    doubt: float
+    """1 for pure noise: the sparseness, times the blocks' variance over what noise would explain."""
 
 
 def white() -> Correlation:
@@ -22,18 +48,26 @@ def white() -> Correlation:
 
 
 def measure_correlation(blocks: Blocks) -> Correlation:
-    """Differences across an axis remove most anatomy, and leave the noise's correlation along it."""
     if len(blocks.axes) < 2 or not len(blocks):
         return white()
-    found = [(_coefficients(flat), flat) for flat in _flattest_of_each_intensity(blocks)]
-    # Anatomy only ever adds correlation, so the strata with less of it are the ones to believe.
-    found.sort(key=lambda each: sum(lags[0] for lags in each[0] if len(lags)))
-    believed = found[len(found) // 8 : (len(found) + 1) // 2]
-    chance = 4 / np.sqrt(sum(flat.values.size for _, flat in believed) / 4)
-    axes = [np.mean(lags, axis=0) for lags in zip(*(each for each, _ in believed), strict=True)]
-    if not any(len(lags) and lags[0] > max(_LEAST_CORRELATION, chance) for lags in axes):
+    strata = [each for each in map(_examine, _flattest_of_each_intensity(blocks)) if each]
+    if credible := [each for each in strata if each.doubt < _MOST_DOUBT]:
+        chosen = _typical(credible)
+        lags = chosen.lags
+    elif gaussian := [each for each in strata if each.sparseness < _NEARLY_GAUSSIAN]:
+        # No block is flat, but the finest detail is noise: suppress the anatomy harder.
+        chosen = min(gaussian, key=lambda each: each.doubt)
+        lags = [_coefficients(variogram) for variogram in _variograms(chosen.blocks, 2)]
+    else:
         return white()
-    return [_significant(lags, max(_NEGLIGIBLE, chance / 2)) for lags in reversed(axes)]
+    chance = 8 / math.sqrt(chosen.blocks.values.size)
+    if not any(len(each) and each[0] > max(_LEAST_CORRELATION, chance) for each in lags):
+        return white()
+    plain = _variograms(chosen.blocks, 0)
+    if credible and all(len(each) < 3 or each[-1] < _LEVEL**2 * each[-3] for each in plain):
+        # There is no anatomy to suppress, and differences would overrate a white part such as rounding.
+        lags = [_coefficients(variogram) for variogram in plain]
+    return [_significant(each, max(_NEGLIGIBLE, chance / 2)) for each in reversed(lags)]
 
 
 def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
@@ -53,36 +87,52 @@ def _flattest_of_each_intensity(blocks: Blocks) -> list[Blocks]:
     ]
 
 
-def _coefficients(blocks: Blocks) -> list[np.ndarray]:
-    """For each array axis, from the variogram: its value at the longest lag is taken as the variance."""
+def _examine(blocks: Blocks) -> _Stratum | None:
+    detail = np.square(_differences(blocks.values, blocks.axes, 1), dtype=float)
+    if not (power := float(detail.mean())):
+        return None
+    lags = [_coefficients(variogram) for variogram in _variograms(blocks, 1)]
+    gain = math.prod(2 * (1 - (lags[axis][0] if len(lags[axis]) else 0)) for axis in blocks.axes)
+    variance = float(np.square(blocks.values - block_means(blocks.values)).mean(dtype=float))
+    sparseness = float(np.square(detail).mean()) / power**2 / 3
+    return _Stratum(blocks, lags, power, sparseness, sparseness * max(variance * gain / power, 1))
+
+
+def _typical(strata: list[_Stratum]) -> _Stratum:
+    """The median by correlation. Strong noise counts for more, as it does in the result."""
+    strata = sorted(strata, key=lambda each: sum(lags[0] for lags in each.lags if len(lags)))
+    weights = np.cumsum([math.sqrt(each.power) / each.doubt**3 for each in strata])
+    return strata[int(np.searchsorted(weights, weights[-1] / 2))]
+
+
+def _differences(values: np.ndarray, axes: list[int], order: int) -> np.ndarray:
+    for axis in axes:
+        values = np.diff(values, min(order, values.shape[axis] - 1), axis)
+    return values
+
+
+def _variograms(blocks: Blocks, order: int) -> list[np.ndarray]:
+    """Along each array axis. Differences across it remove anatomy, and keep the noise's correlation."""
     found = []
     for axis, side in enumerate(blocks.sides):
-        detail = blocks.values
-        for across in set(blocks.axes) - {axis}:
-            detail = np.diff(detail, axis=across)
-        lags = range(1, min(side - 1, _MOST_LAGS + 1) + 1)
-        variogram = np.array(
-            [
-                np.square(part(detail, axis, lag) - part(detail, axis, 0, -lag)).mean(dtype=float)
-                for lag in lags
-            ]
+        detail = _differences(blocks.values, [each for each in blocks.axes if each != axis], order)
+        steps = (
+            part(detail, axis, lag) - part(detail, axis, 0, -lag)
+            for lag in range(1, min(side - 1, _LONGEST_LAG) + 1)
         )
-        found.append(1 - variogram[:-1] / max(_sill(variogram), 1e-30) if side > 2 else np.empty(0))
+        found.append(np.array([np.square(step).mean(dtype=float) for step in steps]))
     return found
 
 
-def _sill(variogram: np.ndarray) -> float:
-    """Where it stops rising steeply. A slow rise after that is anatomy."""
-    for lag in range(1, len(variogram)):
-        if variogram[lag] < 1.06 * variogram[lag - 1]:
-            return float(variogram[lag:][:2].mean())
-    return float(variogram[-1])
+def _coefficients(variogram: np.ndarray) -> np.ndarray:
+    """Up to where it stops rising steeply. A slow rise after that is anatomy."""
+    if len(variogram) < 2 or not variogram[-1]:
+        return np.empty(0)
+    level = np.flatnonzero(variogram[1:] < _LEVEL * variogram[:-1])
+    end = level[0] + 1 if len(level) else len(variogram) - 1
+    return 1 - variogram[:end] / max(variogram[end : end + 2].mean(), 1e-30)
 
 
 def _significant(lags: np.ndarray, least: float) -> list[float]:
-    kept: list[float] = []
-    for value in lags:
-        if value < least:
-            break
-        kept.append(round(float(value), 3))
-    return kept
+    count = max(np.flatnonzero(abs(lags) >= least), default=-1) + 1
+    return [round(float(value), 3) for value in lags[:count].clip(-0.9, 0.99)]

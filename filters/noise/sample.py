@@ -13,6 +13,7 @@ from filters.noise.blocks import Blocks, block_means, gather_blocks, part
 _SAMPLE_VOXELS = 2**20
 _LEAST_INSIDE = 0.7
 _LEAST_PILE = 8
+_LEAST_USABLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,17 @@ class Sample:
     """Large enough to show correlation."""
     cells: Blocks
     """Small enough to have one intensity."""
-    lowest: float
-    highest: float
-    limits: tuple[float, float]
-    """The grey levels at which values pile up, as clipped ones do; infinite where they do not."""
+    lowest: float = 0.0
+    highest: float = 0.0
+    piles: tuple[int, int] = (0, 0)
+    """How many of the cells' voxels have the lowest value, and how many the highest."""
+    padded: bool = False
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The grey levels at which values pile up, as clipped ones do; infinite where they do not."""
+        low, high = (pile >= _LEAST_PILE for pile in self.piles)
+        return self.lowest if low else -math.inf, self.highest if high else math.inf
 
 
 def take_blocks(scene: Scene) -> Blocks:
@@ -35,23 +43,23 @@ def take_blocks(scene: Scene) -> Blocks:
 
 
 def sort_out(blocks: Blocks) -> Sample:
-    if not blocks.inside.any():
-        return Sample(blocks, blocks, 0.0, 0.0, (-math.inf, math.inf))
-    values = blocks.values if blocks.inside.all() else blocks.values[blocks.inside]
-    lowest, highest = float(values.min()), float(values.max())
-    low, high = (
-        end if np.count_nonzero(values == end) >= _LEAST_PILE else beyond
-        for end, beyond in ((lowest, -math.inf), (highest, math.inf))
-    )
+    if not len(blocks):
+        return Sample(blocks, blocks)
     longest = 4 if min(blocks.sides) >= 4 else 8
     cells = blocks.divided(tuple(min(side, longest) for side in blocks.sides))
     padded = _holds_padding(blocks)
     usable = _mostly_inside(cells)
     if padded.any():
-        runs = sum(block_means(_level_runs(cells.values, axis)) for axis in _long_axes(cells))
-        usable &= ~np.tile(padded, len(cells) // len(blocks)) | (runs == 0)
+        runs = [block_means(_level_runs(cells.values, axis)) for axis in _long_axes(cells)]
+        varied = np.count_nonzero(usable & (np.min(runs, axis=0) < 1))
+        usable &= ~np.tile(padded, len(cells) // len(blocks)) | (np.max(runs, axis=0) == 0)
+        # In a clean volume of flat regions, a few cells on the edges pass by chance.
+        usable &= np.count_nonzero(usable) >= _LEAST_USABLE * varied
+    cells = cells.select(usable)
+    lowest, highest = blocks.ends()
+    low, high = (int(np.count_nonzero(cells.values == end)) for end in (lowest, highest))
     whole = blocks.select(~padded & _mostly_inside(blocks))
-    return Sample(whole, cells.select(usable), lowest, highest, (low, high))
+    return Sample(whole, cells, lowest, highest, (low, high), bool(padded.any()))
 
 
 def _mostly_inside(blocks: Blocks) -> np.ndarray:

@@ -1,0 +1,121 @@
+"""Fits each model of noise to the measured variance at each intensity, and picks the best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from filters.noise.blocks import block_means
+from filters.noise.curve import Curve, weighted_median
+from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
+from filters.noise.sample import Sample
+
+_ROUNDS = 6
+_TRUTHS = 64
+_TOLERANCE = 0.04
+"""The relative error of a variance that no amount of data removes."""
+_LEAK = 0.1
+"""Its further error for each unit of excess in the middle frequencies."""
+_OTHER_KIND, _SECOND_PARAMETER = 0.1, 0.1
+"""How much better than plain Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
+_RAYLEIGH_VARIANCE = 2 - math.pi / 2
+
+
+def best_model(sample: Sample, curve: Curve, black: float, kinds: Collection[str]) -> Model:
+    fitter = _Fitter(sample, curve)
+    positive = sample.lowest >= black - 1e-3
+    scored = []
+    for kind in kinds:
+        if kind == RICIAN and not positive and len(kinds) > 1:
+            continue
+        limits = (-math.inf, sample.limits[1]) if kind == RICIAN else sample.limits
+        start = Model(kind, 1.0, 0.0, black, limits)
+        for with_floor in (False, True) if kind in (POISSON, SPECKLE) else (False,):
+            model = fitter.fit(start, with_floor)
+            cost = fitter.misfit(model) + _OTHER_KIND * (kind != GAUSSIAN) + _SECOND_PARAMETER * with_floor
+            if kind == GAUSSIAN and positive and _lacks_lower_tail(sample, model):
+                cost += 3 * _OTHER_KIND
+            if kind == SPECKLE and not positive and not with_floor:
+                cost += _SECOND_PARAMETER
+            # With few cells, a model can fit better by chance.
+            scored.append((cost + (kind != GAUSSIAN) * (1 + with_floor) * fitter.chance, model))
+    return min(scored, key=lambda each: each[0])[1]
+
+
+def _lacks_lower_tail(sample: Sample, model: Model) -> bool:
+    """Gaussian noise this close to the lowest value would pass it, or pile up there. Rician would not."""
+    distances = (block_means(sample.cells.values) - sample.lowest) / math.sqrt(2 * model.slope)
+    knots = np.linspace(0, 4, 41)
+    tails = np.interp(distances, knots, [math.erfc(knot) / 2 for knot in knots])
+    return float(tails.sum()) * math.prod(sample.cells.sides) > 4 * sample.piles[0] + 20
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    sample: Sample
+    curve: Curve
+
+    @property
+    def tolerance(self) -> np.ndarray:
+        return np.sqrt(self.curve.error**2 + _TOLERANCE**2 + (_LEAK * (self.curve.anatomy - 1).clip(0)) ** 2)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Between one vote for each bin and one for each cell."""
+        return np.sqrt(self.curve.share) / np.sqrt(self.curve.share).sum()
+
+    @property
+    def chance(self) -> float:
+        return float(2 * np.sum((self.weights * self.curve.error / self.tolerance) ** 2))
+
+    def misfit(self, model: Model) -> float:
+        """The mean of Cauchy's loss: about 0.5 for a true model, and little moved by a few wild bins."""
+        _, variance, mean = self._predict(model)
+        errors = np.log(self.curve.variance / variance) / self.tolerance
+        # A bin may be darker than the model's least mean only by the chance in a cell's mean.
+        shortfall = ((mean - self.curve.mean) / np.sqrt(variance) - 0.3).clip(0) / _TOLERANCE
+        return float(np.sum(self.weights * np.log1p(errors**2 + shortfall**2)))
+
+    def fit(self, model: Model, with_floor: bool) -> Model:
+        """Reweighted least squares. Each round undoes the clipping that the last one predicts."""
+        curve, precision = self.curve, self.weights / self.tolerance**2
+        basis = (abs(curve.mean - model.black) + 1e-3) ** model.power
+        model = replace(model, slope=weighted_median(curve.variance / basis, precision))
+        if not model.power:
+            # From above: to a level that is too low, a dark background looks like a faint signal.
+            model = replace(model, slope=model.slope / _RAYLEIGH_VARIANCE)
+        for step in range(_ROUNDS):
+            truth, variance, _ = self._predict(model)
+            nominal = model.nominal_variance(truth)
+            target = curve.variance * (np.where(nominal > 0, nominal / variance, 1)).clip(1, 4)
+            errors = np.log(curve.variance / variance) / self.tolerance
+            weights = precision / (1 + errors**2 * (step > 0))
+            basis = (truth - model.black) ** model.power
+            if with_floor:
+                model = _with_line(model, basis, target, weights / np.maximum(target, nominal) ** 2)
+            else:
+                ratios = np.log(target / (abs(basis) + 1e-6))
+                centre = weighted_median(ratios, precision) if step < 2 else np.average(ratios, None, weights)
+                model = replace(model, slope=math.exp(centre))
+        return model
+
+    def _predict(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each bin: the true level, and the variance and mean that the model gives it."""
+        truths = model.truths(self.sample.lowest, self.sample.highest, _TRUTHS)
+        means, variances = model.moments(truths)
+        truth, variance, mean = (np.interp(self.curve.mean, means, each) for each in (truths, variances, means))
+        return truth, np.maximum(variance, 1e-3 * self.curve.variance.min()), mean
+
+
+def _with_line(model: Model, basis: np.ndarray, target: np.ndarray, weights: np.ndarray) -> Model:
+    """The weighted straight line, if it rises. Only Poisson noise can have an offset that lowers it."""
+    centre, height = np.average(basis, None, weights), np.average(target, None, weights)
+    spread = np.sum(weights * (basis - centre) ** 2)
+    slope = float(np.sum(weights * (basis - centre) * target) / spread) if spread else 0.0
+    floor = float(height - slope * centre)
+    if slope * np.ptp(basis) < 1e-3 * height or (floor < 0 and model.kind == SPECKLE):
+        return model
+    return replace(model, slope=slope, floor=floor)

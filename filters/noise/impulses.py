@@ -1,0 +1,119 @@
+"""Salt and pepper: voxels that were set to the lowest or the highest value, whatever they held."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from filters.core.expr import Expr, maximum, minimum, total, where
+from filters.core.fields import Field, Staged, Stored, U
+from filters.core.grid import Grid, along
+from filters.core.scene import Scene
+from filters.core.smoothing import box_mean
+from filters.core.sweep import sweep
+from filters.noise.blocks import Blocks, glimpsed, part
+
+SALT_PEPPER = "salt-pepper"
+
+_HIT = Stored("hit")
+_LEAST_HITS = 8
+_FAR = 0.15
+"""Of the range: how far from its neighbours' mean an impulse must be to count as evidence."""
+_MISSED = 1e-4
+"""The share of impulses that may pass for true extremes, because many of their neighbours were hit too."""
+_RELAXATIONS = 6
+
+
+@dataclass(frozen=True)
+class Impulses:
+    lowest: float
+    highest: float
+    pepper: float
+    """The fraction of voxels that were set to the lowest grey level."""
+    salt: float
+
+    @property
+    def fraction(self) -> float:
+        return self.pepper + self.salt
+
+
+def find_impulses(blocks: Blocks) -> Impulses | None:
+    if not len(blocks) or not any(side > 2 for side in blocks.sides):
+        return None
+    lowest, highest = blocks.ends()
+    pepper, salt = (_rate(blocks, end, highest - lowest) for end in (lowest, highest))
+    if not pepper and not salt:
+        return None
+    # Pepper does not show on a dark volume, nor salt on a bright one.
+    pepper, salt = (max(pepper or 0, salt or 0) if each is None else each for each in (pepper, salt))
+    return Impulses(lowest, highest, pepper, salt)
+
+
+def _rate(blocks: Blocks, end: float, extent: float) -> float | None:
+    """How often a voxel has the value `end` where its neighbours give no reason; None if that is nowhere.
+
+    Impulses are independent, so leaving out voxels with such a neighbour does not change their rate. It
+    does leave out thin lines and saturated regions.
+    """
+    at_end = blocks.values == end
+    if np.count_nonzero(at_end) < _LEAST_HITS:
+        return 0.0
+    axes = [axis for axis in blocks.axes if blocks.sides[axis] > 2]
+    inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
+    distance = abs(blocks.values - np.float32(end))
+    around = _neighbour_sum(distance, axes, inner) / (3 ** len(axes) - 1)
+    fair = blocks.inside.copy()
+    fair[glimpsed(blocks.sides)] = False  # an impulse there is why a flat block was taken
+    eligible = fair[inner] & (_neighbour_sum(at_end.view(np.uint8), axes, inner) == 0) & (around > _FAR * extent)
+    trials, hits = np.count_nonzero(eligible), np.count_nonzero(eligible & at_end[inner])
+    if hits < _LEAST_HITS:
+        return 0.0 if trials > 100 * _LEAST_HITS else None
+    # The tail of clipped noise reaches the end too, but more of it falls just short.
+    next_value = np.where(at_end, np.inf, distance).min() if extent else 0
+    near = distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent))
+    return hits / trials if hits > 2 * (np.count_nonzero(eligible & near) - hits) else 0.0
+
+
+def _neighbour_sum(values: np.ndarray, axes: list[int], inner: tuple[slice, ...]) -> np.ndarray:
+    sums = values
+    for axis in axes:
+        sums = part(sums, axis, 0, -2) + part(sums, axis, 1, -1) + part(sums, axis, 2)
+    return sums - values[inner]
+
+
+def remove_impulses(scene: Scene, impulses: Impulses) -> None:
+    """Interpolate the voxels that were hit, with the least bending. Every other voxel keeps its value."""
+    grid = replace(scene.grid, lattice="cc")
+    radius = 1 if len(grid.axes) == 3 else 2
+    pepper = _lonely(U.here <= impulses.lowest, impulses.pepper, grid, radius)
+    salt = _lonely(U.here >= impulses.highest, impulses.salt, grid, radius)
+    scene.apply(sweep(grid, hit=where(pepper | salt, 1, 0)))
+    hit = _HIT.here > 0
+    values, weights, plain = (
+        box_mean(field, grid, radius).here
+        for field in (Staged(where(hit, 0, U.here)), Staged(1 - _HIT.here), U)
+    )
+    scene.apply(sweep(grid, u=where(hit, where(weights > 0, values / weights, plain), U.here)))
+    # Jacobi's method for the biharmonic equation, with a step that is stable even if every voxel was hit.
+    step = 1.85 / sum(4 / grid.spacing[axis] ** 2 for axis in grid.axes) ** 2
+    relaxed = U.here - step * _laplacian(Staged(_laplacian(U, grid)), grid)
+    bounded = maximum(minimum(relaxed, impulses.highest), impulses.lowest)
+    scene.apply(sweep(grid, u=where(hit, bounded, U.here)), _RELAXATIONS)
+    scene.drop(_HIT.name)
+
+
+def _lonely(extreme: Expr, rate: float, grid: Grid, radius: int) -> Expr:
+    """Extreme voxels with no more extreme neighbours than impulses alone would give them."""
+    window = (2 * radius + 1) ** len(grid.axes)
+    chances = [math.comb(window - 1, k) * rate**k * (1 - rate) ** (window - 1 - k) for k in range(window)]
+    most = int(np.searchsorted(np.cumsum(chances), 1 - _MISSED)) + 1.5 if rate else 0.01
+    return extreme & (box_mean(Staged(where(extreme, 1, 0)), grid, radius).here < most / window)
+
+
+def _laplacian(field: Field, grid: Grid) -> Expr:
+    return total(
+        (field[along(axis)] + field[along(axis, -1)] - 2 * field.here) * grid.spacing[axis] ** -2
+        for axis in grid.axes
+    )

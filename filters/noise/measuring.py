@@ -1,0 +1,74 @@
+"""Which noise a volume has, and how much."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from filters.noise.blocks import Blocks, block_means
+from filters.noise.correlation import Correlation, measure_correlation, white
+from filters.noise.curve import Curve, measure_curve
+from filters.noise.fitting import best_model
+from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
+from filters.noise.sample import Sample, sort_out
+
+KINDS = (GAUSSIAN, RICIAN, POISSON, SPECKLE)
+
+_MOST_ANATOMY = 6
+"""Noise that is everywhere this far below the anatomy of the middle frequencies is not worth removing."""
+_ROUNDING = 2e-4
+"""In grey levels: ten times what float32 resolves."""
+_LEAST_CLIPPED = 1e-3
+
+
+@dataclass(frozen=True)
+class Noise:
+    model: Model | None = None
+    """None for clean or tiny data."""
+    deviation: float = 0.0
+    """The root mean square over the volume, in grey levels, before any clipping."""
+    correlation: Correlation = field(default_factory=white)
+    ends: tuple[float, float] = (0.0, 0.0)
+    """The lowest and highest grey level seen."""
+    clipped: bool = False
+    padded: bool = False
+
+
+def measure(blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope: float | None = None) -> Noise:
+    """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
+    sample = sort_out(blocks)
+    correlation = measure_correlation(sample.blocks)
+    curve = measure_curve(sample.cells, correlation)
+    if _shows_noise(curve):
+        model = best_model(sample, curve, black, kinds)
+        # Rounded, so that the last bits of the grey levels, which vary with the data's scale, do not matter.
+        model = replace(model, slope=float(f"{model.slope:.4g}"), floor=float(f"{model.floor:.4g}"))
+    elif slope:
+        model, correlation = Model(next(iter(kinds)), slope, 0.0, black), white()
+    else:
+        return Noise()
+    if slope is not None:
+        model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
+    if not model.slope:
+        return Noise()
+    ends = (sample.lowest, sample.highest) if len(blocks) else (0.0, 255.0)
+    return Noise(model, _deviation(model, sample), correlation, ends, _clips(model, sample), sample.padded)
+
+
+def _shows_noise(curve: Curve) -> bool:
+    return bool(curve.share[(curve.anatomy < _MOST_ANATOMY) & (curve.variance > _ROUNDING**2)].sum() > 0.02)
+
+
+def _deviation(model: Model, sample: Sample) -> float:
+    levels = block_means(sample.cells.values).astype(float) if len(sample.cells) else np.array([128.0])
+    return float(f"{max(math.sqrt(model.nominal_variance(levels).mean()), _ROUNDING):.4g}")
+
+
+def _clips(model: Model, sample: Sample) -> bool:
+    """A count of zero is no clipping."""
+    low, high = sample.piles
+    natural = model.kind != GAUSSIAN and sample.lowest <= model.black + 1e-3
+    return (0 if natural else low) + high > max(_LEAST_CLIPPED * sample.cells.values.size, 16)
