@@ -1,0 +1,37 @@
+"""Catté, Lions, Morel and Coll's diffusion: u_t = div(g(‖∇(G_σ∗u)‖)·∇u)."""
+
+from __future__ import annotations
+
+from filters.core.blocks import Operator
+from filters.core.contrast import blur_parameter, diffusivity, estimate_threshold, threshold_parameters
+from filters.core.derivatives import gradient
+from filters.core.expr import Expr
+from filters.core.fields import Staged, U
+from filters.core.flux import damping_step, face_mean, flux_step, flux_step_limit
+from filters.core.grid import Grid
+from filters.core.method import Method
+from filters.core.parameters import Values
+from filters.core.smoothing import gaussian
+
+
+def steepness(values: Values, grid: Grid) -> Expr:
+    slope = gradient(gaussian(U, grid, values["sigma"]), grid)
+    return slope.dot(slope)
+
+
+def update(values: Values, grid: Grid) -> Operator:
+    return flux_step(grid, values["dt"], face_mean(Staged(diffusivity(steepness(values, grid), values))))
+
+
+METHOD = Method(
+    name="catte",
+    summary="Perona-Malik with edges found in a blurred copy, so that noise does not pass for edges.",
+    source="F. Catté, P.-L. Lions, J.-M. Morel and T. Coll, Image Selective Smoothing and Edge Detection "
+    "by Nonlinear Diffusion, 1992",
+    parameters=(*threshold_parameters(70.0), blur_parameter(0.8)),
+    update=update,
+    stable_step=lambda values, grid: flux_step_limit(grid),
+    default_step=lambda values, grid: damping_step(grid),
+    iterations=4,
+    prepare=lambda scene, values: estimate_threshold(scene, values, [steepness(values, scene.grid)]),
+)

@@ -1,0 +1,90 @@
+"""Terebes's directional diffusion: Perona-Malik along and across the structure in each section plane.
+
+A reconstruction: the paper gives no window size, time step or number of steps.
+"""
+
+from __future__ import annotations
+
+from filters.core.blocks import Operator
+from filters.core.contrast import blur_parameter
+from filters.core.expr import total
+from filters.core.fields import U, per_slice
+from filters.core.flux import damping_step, flux_step_limit
+from filters.core.grid import Grid
+from filters.core.method import Method
+from filters.core.parameters import Parameter, Values
+from filters.core.scene import Scene
+from filters.core.sweep import sweep
+from filters.sections.families import FAMILIES, blurred_within, differences, families
+from filters.sections.iron import Network, orientations
+from filters.sections.thresholds import mark_counted, slice_thresholds
+
+
+def prepare(scene: Scene, values: Values) -> Values:
+    network = Network(values["length"], values["lines"], values["network"] == "symmetric")
+    scene.apply(orientations(scene.grid, network))
+    mark_counted(scene)
+    return {}
+
+
+def refresh(scene: Scene, values: Values) -> Values:
+    found = slice_thresholds(scene, values["sigma"], values["percentile"])
+    return {"_squared_thresholds": [(thresholds**2).tolist() for thresholds in found]}
+
+
+def update(values: Values, grid: Grid) -> Operator:
+    flows = []
+    for family, limits in zip(families(grid), values["_squared_thresholds"], strict=True):
+        blurred = differences(blurred_within(family, grid, values["sigma"]), family, grid)
+        for plain, edges, limit in zip(differences(U, family, grid), blurred, limits, strict=True):
+            k_squared = per_slice(family.normal, limit)
+            flows += [
+                k_squared / (k_squared + edge * edge) * rise for rise, edge in zip(plain, edges, strict=True)
+            ]
+    return sweep(grid, u=U.here + values["dt"] * total(flows))
+
+
+def _coverage(grid: Grid) -> int:
+    """In a volume every axis lies in two families, so it diffuses twice over."""
+    return 2 if len(grid.axes) == 3 else 1
+
+
+METHOD = Method(
+    name="directional",
+    summary="Smooths along layers and fibres and keeps their junctions, as in seismic data (a reconstruction).",
+    source="R. Terebes, A Diffusion Approach for Oriented Volume Data Denoising",
+    parameters=(
+        Parameter(
+            "percentile",
+            50.0,
+            "Share of each slice's derivatives below its threshold; higher smooths more.",
+            "%",
+            above=0,
+            most=100,
+        ),
+        blur_parameter(0.75),
+        Parameter(
+            "length", 9, "Length of the lines that find the orientation.", "voxels", int, least=3, most=63
+        ),
+        Parameter("lines", 5, "Number of those lines, side by side.", kind=int, least=1, most=63),
+        Parameter(
+            "network",
+            "symmetric",
+            "Lines centred on the voxel, or starting from it, which is truer near junctions.",
+            kind=str,
+            choices=("symmetric", "asymmetric"),
+        ),
+    ),
+    update=update,
+    stable_step=lambda values, grid: flux_step_limit(grid) / _coverage(grid),
+    default_step=lambda values, grid: damping_step(grid) / _coverage(grid),
+    iterations=8,
+    prepare=prepare,
+    refresh=refresh,
+    maps={
+        family.angle.name: f"Direction of least change, in degrees from {'xyz'[family.first]} "
+        f"towards {'xyz'[family.second]}."
+        for family in FAMILIES
+    },
+    bytes_per_voxel=12,
+)

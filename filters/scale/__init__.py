@@ -1,0 +1,1 @@
+"""What the methods of Souza, Udupa and Madabhushi share: homogeneity, scales and the step."""

@@ -1,0 +1,1 @@
+"""Diffusion within section planes: their families, orientations, derivatives and thresholds."""
