@@ -6,7 +6,7 @@ import math
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,8 +16,7 @@ from eaad.errors import DataError, ParameterError, did_you_mean
 from eaad.files import retyped, warn
 from eaad.history import with_history
 from eaad.sources import ArraySupply, Supply, as_volume, planes_per_block
-from eaad.supplies import gather
-from io_formats import Volume
+from eaad.supplies import gather, like
 
 Data = TypeVar("Data")
 
@@ -259,5 +258,4 @@ def add_noise(
     supply = NoisySupply(ArraySupply(as_volume(volume), "the volume"), noise, dtype)
     noisy = gather(supply)
     warn(supply.warnings)
-    result: Any = noisy if isinstance(volume, Volume) else noisy.data.reshape(np.shape(volume))  # type: ignore[arg-type]
-    return result
+    return like(volume, noisy)

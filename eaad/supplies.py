@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,11 @@ def gather(supply: Supply) -> Volume:
         planes[done : done + len(block)] = block
         done += len(block)
     return Volume(data.T, supply.header)
+
+
+def like(given: Any, result: Volume) -> Any:
+    """The result as the kind of object that the caller gave: a `Volume`, or an array of that shape."""
+    return result if isinstance(given, Volume) else result.data.reshape(np.shape(given))
 
 
 def rereadable(supply: Supply, path: str) -> Supply:

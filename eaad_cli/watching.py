@@ -2,16 +2,76 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from eaad_cli.options import together
+import click
+
+from eaad_cli.filtering import require_distinct
+from eaad_cli.options import file_option, together
 
 if TYPE_CHECKING:
     from eaad.running.job import Job, Observer
+    from eaad.sources import Supply
 
-watch_options = together()
+preview_option = file_option(
+    "--preview", metavar="PICTURE", help="Draw slices of the input, the result and what was removed."
+)
+watch_options = together(
+    preview_option,
+    file_option("--trace", metavar="FILE.csv", help="Record the distance D(n) and speed S(n) at each step."),
+    file_option("--trace-plot", metavar="PICTURE", help="Draw that trace."),
+    file_option("--reference", help="Add the scores against this volume to the trace."),
+    click.option(
+        "--save-every", type=click.IntRange(1), metavar="N", help="Keep snapshots, such as OUT_0005.nrrd."
+    ),
+    file_option("--save-as", help="Name the snapshots after this, in place of OUT."),
+)
+
+
+def take_preview(options: dict[str, Any]) -> list[Observer]:
+    """The observer that `preview_option` asks for. It removes that option from `options`."""
+    path = options.pop("preview")
+    if not path:
+        return []
+    from eaad.pictures.figures import check_picture
+    from eaad.watching.preview import Preview
+
+    require_distinct([], path, [options.get("report")])
+    check_picture(path, options.get("force", False))
+    return [Preview(path)]
 
 
 def take_observers(job: Job, source: str, target: str, options: dict[str, Any]) -> list[Observer]:
     """The observers that `watch_options` ask for. It removes those options from `options`."""
-    return []
+    names = "trace", "trace_plot", "reference", "save_every", "save_as"
+    table, plot, reference, every, save_as = map(options.pop, names)
+    if reference and not (table or plot):
+        raise click.UsageError("--reference adds scores to a trace; give --trace or --trace-plot too")
+    if save_as and not every:
+        raise click.UsageError("--save-as names snapshots; give --save-every too")
+    if every and (save_as or target) == "-":
+        raise click.UsageError("snapshots cannot be named after standard output; give --save-as FILE")
+    inputs = [source, options["mask"], reference]
+    outputs = [options["report"], options["preview"], table, plot]
+    require_distinct(inputs, target, outputs)
+
+    def open_reference(resources: ExitStack) -> Supply:
+        from eaad.supplies import rereadable
+
+        return rereadable(resources.enter_context(options["reader"].open(reference)), reference)
+
+    observers = take_preview(options)
+    if table or plot:
+        from eaad.watching.trace import Trace
+
+        observers.append(Trace(table, plot, open_reference if reference else None, bool(options["mask"])))
+    if every:
+        from eaad.watching.snapshots import Snapshots
+
+        observers.append(
+            Snapshots(
+                every, save_as or target, lambda path: require_distinct(inputs, target, [*outputs, path])
+            )
+        )
+    return observers

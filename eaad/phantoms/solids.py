@@ -59,7 +59,7 @@ def shapes(sites: Sites, random: np.random.Generator) -> np.ndarray:
     cover = np.zeros(sites.shape)
 
     def add(start: tuple[float, ...], end: tuple[float, ...], radius: float) -> None:
-        add_tube(cover, sites, start * sites.half, end * sites.half, radius * sites.size)
+        add_tube(cover, sites, sites.half * start, sites.half * end, radius * sites.size)
 
     for x, radius in ((-0.64, 0.32), (-0.16, 0.22), (0.2, 0.15), (0.48, 0.1), (0.72, 0.07)):
         add((x, -0.66, 0), (x, -0.66, 0), radius)

@@ -19,7 +19,11 @@ from eaad.errors import ParameterError
 from io_formats import atomic_path, check_path
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Box = tuple[float, float, float, float]
+"""Left, top, width and height, in inches from the figure's top left corner."""
 
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
@@ -78,6 +82,13 @@ def picture(
         yield figure
         with atomic_path(path, force) as temporary:
             figure.savefig(temporary, format=suffix[1:], metadata=_METADATA[suffix])
+
+
+def place_axes(figure: Figure, box: Box) -> Axes:
+    """Axes at a fixed place. The figure then does no layout of its own."""
+    (left, top, width, height), (across, down) = box, figure.get_size_inches()
+    figure.set_layout_engine("none")
+    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
 
 
 def drawable(text: str, longest: int = 34) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eaad.pictures.figures import Box, place_axes
 from eaad.pictures.sections import Section
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Window = tuple[float, float]
-Box = tuple[float, float, float, float]
 
 # Lengths in inches.
 _WIDEST = 2.4
@@ -82,7 +82,7 @@ class Panel:
         sizes = np.array([section.size for section in self.columns[0].sections])
         sizes *= min(3 * _WIDEST / sizes[:, 0].sum(), _TALLEST / sizes[:, 1].max())
         lefts = np.cumsum([_MARGIN, *(sizes[:-1, 0] + _MARGIN + _GAP)])
-        return [[(left, self._title_room, *size) for left, size in zip(lefts, sizes, strict=True)]]
+        return [[(left, self._title_room, size[0], size[1]) for left, size in zip(lefts, sizes, strict=True)]]
 
     def _lay_out_columns(self) -> list[list[Box]]:
         rows = max(len(column.sections) for column in self.columns)
@@ -109,10 +109,9 @@ class Panel:
 
     def draw(self, figure: Figure) -> list[list[Axes]]:
         """The axes of each column's slices, in voxel indices."""
-        figure.set_layout_engine("none")
         drawn = []
         for place, (column, boxes) in enumerate(zip(self.columns, self._boxes, strict=True)):
-            drawn.append([self._axes(figure, box) for box in boxes])
+            drawn.append([place_axes(figure, box) for box in boxes])
             for axes, section in zip(drawn[-1], column.sections, strict=True):
                 draw_section(axes, section, self._windows[column.signed], column.signed)
                 if place % self._across == 0 or self._name_all:
@@ -121,8 +120,10 @@ class Panel:
                     mark_scale_and_sides(axes, section)
             left, top, width, _ = boxes[0]
             middle = (left + self._right) / 2 if self._in_a_row else left + width / 2
-            where = middle / self.size[0], 1 - (top - _GAP) / self.size[1]
-            figure.text(*where, column.title, ha="center", va="bottom", size=9)
+            across, down = figure.get_size_inches()
+            figure.text(
+                middle / across, 1 - (top - _GAP) / down, column.title, ha="center", va="bottom", size=9
+            )
         for signed in sorted({column.signed for column in self.columns}):
             self._draw_bar(figure, drawn, signed)
         return drawn
@@ -135,13 +136,9 @@ class Panel:
             half = self._right / len({column.signed for column in self.columns})
             left, right = half * signed, half * (signed + 1)
         width = min(max(0.8 * (right - left), 1.6), 3.0)
-        axes = self._axes(figure, ((left + right - width) / 2, self._bottom + 0.12, width, 0.09))
+        axes = place_axes(figure, ((left + right - width) / 2, self._bottom + 0.12, width, 0.09))
         bar = figure.colorbar(drawn[places[0]][0].images[0], cax=axes, orientation="horizontal")
         bar.ax.locator_params(nbins=5)
-
-    def _axes(self, figure: Figure, box: Box) -> Axes:
-        (left, top, width, height), (across, down) = box, self.size
-        return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
 
 
 def draw_section(axes: Axes, section: Section, window: Window, signed: bool = False) -> None:

@@ -30,6 +30,8 @@ class Section:
     unit: str | None = None
     towards: str | None = None
     """The anatomical sides that the two axes run towards, such as "LS"."""
+    stride: int = 1
+    """The image holds every so many z planes."""
 
     @property
     def name(self) -> str:
@@ -51,6 +53,11 @@ class Section:
             return None
         across, down = self.towards[0], self.towards[1]
         return _OPPOSITE[across] if self.flips[0] else across, down if self.flips[1] else _OPPOSITE[down]
+
+    def pixel(self, point: Point) -> tuple[int, int]:
+        """The column and row of a voxel."""
+        across, down = (point[axis] // (self.stride if axis == 2 else 1) for axis in self.axes)
+        return across, down
 
     def minus(self, other: Section) -> Section:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -105,12 +112,11 @@ def sections_of(
 def _section(header: Header, image: np.ndarray, normal: int, index: int) -> Section:
     across, down = (axis for axis in range(3) if axis != normal)
     spacing = list(header.geometry.spacing or (1.0, 1.0, 0.5 if header.lattice == "bcc" else 1.0))
-    if header.lattice == "bcc" and normal != 2:
-        # Only the even planes have sites in this slice.
-        image, spacing[2] = image[::2], 2 * spacing[2]
+    stride = 2 if header.lattice == "bcc" and normal != 2 else 1  # only the even planes have sites in it
+    image, spacing[2] = image[::stride], stride * spacing[2]
     sides = orientation(header.geometry)
     if sides and _UPRIGHTNESS[sides[across]] > _UPRIGHTNESS[sides[down]]:
         image, across, down = image.T, down, across
     towards = sides and sides[across] + sides[down]
     steps = spacing[across], spacing[down]
-    return Section(image, normal, index, (across, down), steps, header.geometry.unit, towards)
+    return Section(image, normal, index, (across, down), steps, header.geometry.unit, towards, stride)

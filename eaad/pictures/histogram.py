@@ -1,0 +1,96 @@
+"""Kindlmann and Durkin's histogram of value against gradient magnitude, in which each boundary is an arc."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eaad.running.settings import grid_of
+from filters.core.bcc import voxel_length
+from filters.core.derivatives import gradient
+from filters.core.expr import Expr, sqrt
+from filters.core.fields import U
+from filters.core.greyscale import INPUT, GreyScale, enter_grey_levels
+from filters.core.memory_scene import MemoryScene
+from filters.core.survey import sample, survey
+from io_formats import Volume
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BINS = 160, 256
+"""Of gradient magnitude and of value."""
+
+
+@dataclass(frozen=True)
+class Histograms:
+    counts: list[np.ndarray]
+    """For each volume, indexed [gradient magnitude, value]."""
+    values: tuple[float, float]
+    steepest: float
+
+
+class _Slopes:
+    def __init__(self, volume: Volume, threads: int) -> None:
+        grid = grid_of(volume.header)
+        self.scene = MemoryScene(grid, threads, **{INPUT: volume.data.T})
+        self.scale: GreyScale = enter_grey_levels(self.scene)
+        slope = gradient(U, grid)
+        self.magnitude: Expr = sqrt(slope.dot(slope)) * voxel_length(grid)
+        self.whole_numbers = volume.data.dtype.kind != "f"
+
+    def steepest(self) -> float:
+        """Above all but a thousandth of the gradients that are not zero."""
+        (magnitudes,) = sample(self.scene, self.magnitude)
+        sloping = magnitudes[magnitudes > 0]
+        return 1.1 * float(np.quantile(sloping, 0.999)) * self.scale.step if len(sloping) else 0.0
+
+    def count(self, low: float, high: float, steepest: float) -> np.ndarray:
+        scale, whole_numbers = self.scale, self.whole_numbers
+
+        def tally(grey: list[np.ndarray], inside: np.ndarray | None, planes: range) -> np.ndarray:
+            value, slope = (
+                (each.ravel() if inside is None else each[inside]).astype(np.float64) * scale.step
+                for each in grey
+            )
+            if whole_numbers:  # spread over what was rounded to them, or they would show as stripes
+                random = np.random.default_rng(planes.start)
+                value += random.uniform(-0.5, 0.5, len(value))
+                slope = abs(slope + random.uniform(-0.25, 0.25, len(value)))
+            row = np.floor(slope * (_BINS[0] / steepest))
+            column = np.floor((value + (scale.low - low)) * (_BINS[1] / (high - low)))
+            shown = (row < _BINS[0]) & (column >= 0) & (column < _BINS[1])
+            bins = (row * _BINS[1] + column)[shown].astype(np.intp)
+            return np.bincount(bins, minlength=_BINS[0] * _BINS[1]).reshape(_BINS)
+
+        return sum(survey(self.scene, (U.here, self.magnitude), tally), np.zeros(_BINS, np.int64))
+
+
+def gradient_histograms(
+    volumes: Sequence[Volume], window: tuple[float, float] | None = None, threads: int = 1
+) -> Histograms:
+    """Histograms of 3D volumes in shared bins. The gradient is per voxel of the smallest spacing."""
+    measured = [_Slopes(volume, threads) for volume in volumes]
+    low, high = min(each.scale.low for each in measured), max(each.scale.high for each in measured)
+    margin = 0.01 * (high - low) or max(1.0, 1e-3 * abs(low))
+    margin = max(margin, 0.5 * any(each.whole_numbers for each in measured))
+    low, high = window or (low - margin, high + margin)
+    steepest = max(each.steepest() for each in measured) or 1.0
+    return Histograms([each.count(low, high, steepest) for each in measured], (low, high), steepest)
+
+
+def draw_histograms(row: Sequence[Axes], histograms: Histograms, titles: Sequence[str]) -> None:
+    """Darker is more, on the scale log10(count + 1)."""
+    shades = [np.log10(counts + 1) for counts in histograms.counts]
+    # A background's one huge bin would leave the arcs pale.
+    darkest = max(float(np.quantile(each[each > 0], 0.995)) if each.any() else 1.0 for each in shades)
+    extent = *histograms.values, 0, histograms.steepest
+    for axes, shade, title in zip(row, shades, titles, strict=True):
+        axes.imshow(shade, cmap="gray_r", vmin=0, vmax=darkest, origin="lower", extent=extent, aspect="auto")
+        axes.set_xlabel("value")
+        axes.set_title(title, size=9)
+        axes.locator_params(nbins=5)
+        axes.spines[:].set(visible=True)

@@ -1,0 +1,1 @@
+"""Observers of a run: its trace, snapshots and a preview."""

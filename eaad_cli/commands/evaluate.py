@@ -1,0 +1,114 @@
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eaad_cli.failures import FAILED
+from eaad_cli.messages import console
+from eaad_cli.options import eaad_command, file_option, json_option, volume_argument
+from eaad_cli.output import print_table, to_json
+from eaad_cli.reading import Reader, read_options
+
+if TYPE_CHECKING:
+    from eaad.sources import Supply
+
+_COLUMNS = {
+    "file": ("file", ""),
+    "mse": ("MSE", ".5g"),
+    "psnr": ("PSNR dB", ".2f"),
+    "snr": ("SNR dB", ".2f"),
+    "ssim": ("SSIM", ".4f"),
+    "qilv": ("QILV", ".4f"),
+    "residual_noise": ("residual noise", ".4g"),
+    "relative_contrast": ("relative contrast", ".4g"),
+}
+
+
+@eaad_command("evaluate")
+@volume_argument("reference", "REFERENCE")
+@volume_argument("tests", "TEST...", nargs=-1, required=True)
+@file_option("--mask", help="Score only where this volume is not zero.")
+@click.option("--foreground", is_flag=True, help="Score only where the reference is above zero.")
+@click.option(
+    "--data-range",
+    type=click.FloatRange(0, float("inf"), min_open=True, max_open=True),
+    metavar="R",
+    help="The peak of PSNR, SSIM and QILV. [default: the reference's maximum less its minimum]",
+)
+@file_option("--labels", help="A segmentation, for residual noise and relative contrast.")
+@click.option("--label", type=int, metavar="N", help="The tissue in --labels to measure them on.")
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@read_options
+def command(
+    reference: str,
+    tests: Sequence[str],
+    mask: str | None,
+    foreground: bool,
+    data_range: float | None,
+    labels: str | None,
+    label: int | None,
+    as_json: bool,
+    as_csv: bool,
+    reader: Reader,
+    threads: int,
+) -> int:
+    """Score volumes against a reference.
+
+    Prints MSE, PSNR, SNR, SSIM and QILV. A volume that cannot be scored does not stop the others.
+
+    \b
+    eaad evaluate clean.nii.gz noisy.nii.gz filtered.nii.gz --foreground
+    eaad diffuse noisy.nii.gz - | eaad evaluate clean.nii.gz - --json
+    """
+    if as_json and as_csv:
+        raise click.UsageError("give --json or --csv, not both")
+    if (labels is None) != (label is None):
+        raise click.UsageError("give --labels and --label together")
+    if [reference, *tests, mask, labels].count("-") > 1:
+        raise click.UsageError("only one volume can come from standard input")
+    from eaad.errors import DataError
+    from eaad.metrics import Evaluation
+    from eaad.supplies import rereadable
+    from eaad.tables import write_csv
+    from io_formats import VolumeFileError
+
+    rows = []
+    with ExitStack() as stack:
+
+        def opened(path: str) -> Supply:
+            return rereadable(stack.enter_context(reader.open(path)), path)
+
+        truth, within, tissues = opened(reference), mask and opened(mask), labels and opened(labels)
+        evaluation = Evaluation(
+            truth, within or None, foreground, data_range, tissues or None, label, threads
+        )
+        for path in tests:
+            try:
+                with reader.open(path) as test:
+                    scores = dataclasses.asdict(evaluation.score(test))
+            except (DataError, VolumeFileError) as error:
+                if len(tests) == 1:
+                    raise
+                console.error(str(error))
+                continue
+            rows.append({"file": path} | {key: value for key, value in scores.items() if value is not None})
+            if as_json:
+                print(to_json(rows[-1]), flush=True)
+    console.warn(evaluation.warnings)
+    if rows and as_csv:
+        write_csv(sys.stdout, rows)
+    elif rows and not as_json:
+        _print_scores(rows)
+    return 0 if len(rows) == len(tests) else FAILED
+
+
+def _print_scores(rows: Sequence[dict[str, Any]]) -> None:
+    keys = [key for key in _COLUMNS if key in rows[0]]
+    cells = [[format(row[key], _COLUMNS[key][1]) for key in keys] for row in rows]
+    print_table([_COLUMNS[key][0] for key in keys], cells, right=range(1, len(keys)))
