@@ -7,7 +7,7 @@ everywhere, while that of anatomy is sparse; and it accounts for all the varianc
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -47,9 +47,17 @@ def white() -> Correlation:
     return [[], [], []]
 
 
-def measure_correlation(blocks: Blocks) -> Correlation:
+@dataclass(frozen=True)
+class Texture:
+    correlation: Correlation = field(default_factory=white)
+    intensities: tuple[float, ...] = (0.0,)
+    doubts: tuple[float, ...] = (0.0,)
+    """At those intensities: how much less the flattest blocks look like this noise than they do at best."""
+
+
+def measure_texture(blocks: Blocks) -> Texture:
     if len(blocks.axes) < 2 or not len(blocks):
-        return white()
+        return Texture()
     strata = [each for each in map(_examine, _flattest_of_each_intensity(blocks)) if each]
     if credible := [each for each in strata if each.doubt < _MOST_DOUBT]:
         chosen = _typical(credible)
@@ -59,15 +67,21 @@ def measure_correlation(blocks: Blocks) -> Correlation:
         chosen = min(gaussian, key=lambda each: each.doubt)
         lags = [_coefficients(variogram) for variogram in _variograms(chosen.blocks, 2)]
     else:
-        return white()
+        return Texture()
     chance = 8 / math.sqrt(chosen.blocks.values.size)
     if not any(len(each) and each[0] > max(_LEAST_CORRELATION, chance) for each in lags):
-        return white()
+        return Texture()
     plain = _variograms(chosen.blocks, 0)
-    if credible and all(len(each) < 3 or each[-1] < _LEVEL**2 * each[-3] for each in plain):
+    if chosen.doubt < 2 * _MOST_DOUBT and all(map(_levels_off, plain)):
         # There is no anatomy to suppress, and differences would overrate a white part such as rounding.
         lags = [_coefficients(variogram) for variogram in plain]
-    return [_significant(each, max(_NEGLIGIBLE, chance / 2)) for each in reversed(lags)]
+    elif not any(_levels_off(each, 2) for each in _variograms(chosen.blocks, 1) if len(each)):
+        return Texture()  # a smooth signal
+    return Texture(
+        [_significant(each, max(_NEGLIGIBLE, chance / 2)) for each in reversed(lags)],
+        tuple(float(each.blocks.values.mean(dtype=float)) for each in strata),
+        tuple(max(each.doubt / chosen.doubt - 1, 0) for each in strata),
+    )
 
 
 def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
@@ -122,6 +136,10 @@ def _variograms(blocks: Blocks, order: int) -> list[np.ndarray]:
         )
         found.append(np.array([np.square(step).mean(dtype=float) for step in steps]))
     return found
+
+
+def _levels_off(variogram: np.ndarray, slack: int = 1) -> bool:
+    return len(variogram) < 3 or variogram[-1] < _LEVEL**slack * variogram[-2]
 
 
 def _coefficients(variogram: np.ndarray) -> np.ndarray:

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from filters.noise.blocks import Blocks, block_means
-from filters.noise.correlation import Correlation, covariance_matrix
+from filters.noise.correlation import Correlation, Texture, covariance_matrix
 
 _BINS = 24
 _LEAST_BIN = 16
-_FLAT_SHARE = 0.2
+_FLAT_SHARE = 0.08
 _LEAST_COEFFICIENTS = 16
+_LEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,20 @@ class Curve:
     error: np.ndarray
     """The relative standard error of `variance`, from chance alone."""
     anatomy: np.ndarray
-    """How many times the middle frequencies exceed what the variance explains: 1 in pure noise."""
+    """0 in pure noise. It grows with the middle frequencies' excess, and with differences between cells."""
+    leak: np.ndarray
+    """The share of `variance` that may well be anatomy."""
 
     def __len__(self) -> int:
         return len(self.mean)
 
 
-def measure_curve(cells: Blocks, correlation: Correlation) -> Curve:
+def measure_curve(cells: Blocks, texture: Texture) -> Curve:
     if not len(cells) or np.prod(cells.sides) < _LEAST_COEFFICIENTS:
-        return Curve(*np.empty((5, 0)))
+        return Curve(*np.empty((6, 0)))
     means = block_means(cells.values)
     power = np.square(_transform(cells.values - means)).reshape(-1, len(cells))
-    gains = _gains(cells.sides, correlation)
+    gains = _gains(cells.sides, texture.correlation)
     fine, middle, coarse = _bands(cells.sides, gains)
     # Voxels outside were filled in smoothly, and add nothing to the fine coefficients.
     inside = block_means(cells.inside)
@@ -53,16 +56,19 @@ def measure_curve(cells: Blocks, correlation: Correlation) -> Curve:
     rows = []
     for members in _bins(means):
         ordered = members[np.argsort(coarse_power[members], kind="stable")]
-        flat = ordered[: max(int(len(members) * _FLAT_SHARE), _LEAST_BIN // 2)]
+        count = max(int(len(members) * _FLAT_SHARE), _LEAST_BIN // 2)
         # Where noise is all there is, the least active cells are no better than the rest.
-        quiet = np.count_nonzero(coarse_power[members] < 2 * fine_power[flat].mean())
-        flat = ordered[: max(len(flat), int(quiet))]
+        quiet = np.count_nonzero(coarse_power[members] < 2 * np.median(fine_power[ordered[:count]]))
+        flat = ordered[: max(count, int(quiet))]
         variance = _mean_without_outliers(fine_power[flat], freedom)
         if variance > 0:
+            excess = _mean_without_outliers(middle_power[flat], freedom) / variance - 1
+            anatomy = max(excess, 0) + _unevenness(fine_power[flat], freedom)
+            mean = means[flat].mean(dtype=float)
+            doubt = np.interp(mean, texture.intensities, texture.doubts)
             share, error = len(members) / len(cells), np.sqrt(2 / freedom / len(flat))
-            anatomy = _mean_without_outliers(middle_power[flat], freedom) / variance
-            rows.append((means[flat].mean(dtype=float), variance, share, error, anatomy))
-    return Curve(*np.array(rows).reshape(-1, 5).T)
+            rows.append((mean, variance, share, error, anatomy, min(_LEAK * (anatomy + 3 * doubt), 1)))
+    return Curve(*np.array(rows).reshape(-1, 6).T)
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
@@ -86,6 +92,12 @@ def _bins(means: np.ndarray) -> list[np.ndarray]:
 def _mean_without_outliers(powers: np.ndarray, freedom: float) -> float:
     ceiling = np.median(powers) * (1 + 8 * np.sqrt(2 / freedom))
     return float(powers[powers <= ceiling].mean(dtype=float))
+
+
+def _unevenness(powers: np.ndarray, freedom: float) -> float:
+    """By how much the variance of the powers' logarithms exceeds chance, in multiples of chance."""
+    spread = np.log(powers + 1e-4 * powers.mean()).var(dtype=float) * (freedom - 1) / 2
+    return max(spread - 1 - 2 * np.sqrt(2 / len(powers)), 0)
 
 
 def _cosines(size: int) -> np.ndarray:

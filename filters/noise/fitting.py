@@ -17,10 +17,9 @@ _ROUNDS = 6
 _TRUTHS = 64
 _TOLERANCE = 0.04
 """The relative error of a variance that no amount of data removes."""
-_LEAK = 0.1
-"""Its further error for each unit of excess in the middle frequencies."""
 _OTHER_KIND, _SECOND_PARAMETER = 0.1, 0.1
 """How much better than plain Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
+_MOST_LOSS = 4
 _RAYLEIGH_VARIANCE = 2 - math.pi / 2
 
 
@@ -38,7 +37,7 @@ def best_model(sample: Sample, curve: Curve, black: float, kinds: Collection[str
             cost = fitter.misfit(model) + _OTHER_KIND * (kind != GAUSSIAN) + _SECOND_PARAMETER * with_floor
             if kind == GAUSSIAN and positive and _lacks_lower_tail(sample, model):
                 cost += 3 * _OTHER_KIND
-            if kind == SPECKLE and not positive and not with_floor:
+            if kind == SPECKLE and (with_floor or not positive):  # rarer than Poisson noise with a floor
                 cost += _SECOND_PARAMETER
             # With few cells, a model can fit better by chance.
             scored.append((cost + (kind != GAUSSIAN) * (1 + with_floor) * fitter.chance, model))
@@ -60,12 +59,13 @@ class _Fitter:
 
     @property
     def tolerance(self) -> np.ndarray:
-        return np.sqrt(self.curve.error**2 + _TOLERANCE**2 + (_LEAK * (self.curve.anatomy - 1).clip(0)) ** 2)
+        return np.sqrt(self.curve.error**2 + _TOLERANCE**2 + self.curve.leak**2)
 
     @property
     def weights(self) -> np.ndarray:
-        """Between one vote for each bin and one for each cell."""
-        return np.sqrt(self.curve.share) / np.sqrt(self.curve.share).sum()
+        """Between one vote for each bin and one for each cell, and less where anatomy rules."""
+        votes = np.sqrt(self.curve.share) / (1 + self.curve.anatomy / 2)
+        return votes / votes.sum()
 
     @property
     def chance(self) -> float:
@@ -74,10 +74,10 @@ class _Fitter:
     def misfit(self, model: Model) -> float:
         """The mean of Cauchy's loss: about 0.5 for a true model, and little moved by a few wild bins."""
         _, variance, mean = self._predict(model)
-        errors = np.log(self.curve.variance / variance) / self.tolerance
+        errors = self._errors(variance)
         # A bin may be darker than the model's least mean only by the chance in a cell's mean.
         shortfall = ((mean - self.curve.mean) / np.sqrt(variance) - 0.3).clip(0) / _TOLERANCE
-        return float(np.sum(self.weights * np.log1p(errors**2 + shortfall**2)))
+        return float(np.sum(self.weights * np.log1p(errors**2 + shortfall**2).clip(0, _MOST_LOSS)))
 
     def fit(self, model: Model, with_floor: bool) -> Model:
         """Reweighted least squares. Each round undoes the clipping that the last one predicts."""
@@ -91,7 +91,7 @@ class _Fitter:
             truth, variance, _ = self._predict(model)
             nominal = model.nominal_variance(truth)
             target = curve.variance * (np.where(nominal > 0, nominal / variance, 1)).clip(1, 4)
-            errors = np.log(curve.variance / variance) / self.tolerance
+            errors = self._errors(variance)
             weights = precision / (1 + errors**2 * (step > 0))
             basis = (truth - model.black) ** model.power
             if with_floor:
@@ -101,6 +101,12 @@ class _Fitter:
                 centre = weighted_median(ratios, precision) if step < 2 else np.average(ratios, None, weights)
                 model = replace(model, slope=math.exp(centre))
         return model
+
+    def _errors(self, variance: np.ndarray) -> np.ndarray:
+        """In tolerances. Anatomy excuses a bin for having more variance than a model, hardly for less."""
+        errors = np.log(self.curve.variance / variance)
+        strict = np.sqrt(self.tolerance**2 - 0.9 * self.curve.leak**2)
+        return errors / np.where(errors > 0, self.tolerance, strict)
 
     def _predict(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each bin: the true level, and the variance and mean that the model gives it."""

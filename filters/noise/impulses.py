@@ -43,7 +43,7 @@ def find_impulses(blocks: Blocks) -> Impulses | None:
     if not len(blocks) or not any(side > 2 for side in blocks.sides):
         return None
     lowest, highest = blocks.ends()
-    pepper, salt = (_rate(blocks, end, highest - lowest) for end in (lowest, highest))
+    pepper, salt = _rate(blocks, lowest, highest), _rate(blocks, highest, lowest)
     if not pepper and not salt:
         return None
     # Pepper does not show on a dark volume, nor salt on a bright one.
@@ -51,29 +51,31 @@ def find_impulses(blocks: Blocks) -> Impulses | None:
     return Impulses(lowest, highest, pepper, salt)
 
 
-def _rate(blocks: Blocks, end: float, extent: float) -> float | None:
+def _rate(blocks: Blocks, end: float, other_end: float) -> float | None:
     """How often a voxel has the value `end` where its neighbours give no reason; None if that is nowhere.
 
     Impulses are independent, so leaving out voxels with such a neighbour does not change their rate. It
     does leave out thin lines and saturated regions.
     """
-    at_end = blocks.values == end
+    at_end, extent = blocks.values == end, abs(other_end - end)
     if np.count_nonzero(at_end) < _LEAST_HITS:
         return 0.0
     axes = [axis for axis in blocks.axes if blocks.sides[axis] > 2]
     inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
-    distance = abs(blocks.values - np.float32(end))
-    around = _neighbour_sum(distance, axes, inner) / (3 ** len(axes) - 1)
+    distance, between = abs(blocks.values - np.float32(end)), blocks.values != other_end
+    count = _neighbour_sum(between.view(np.uint8), axes, inner)
+    around = np.where(count, _neighbour_sum(distance * between, axes, inner) / count.clip(1), extent)
     fair = blocks.inside.copy()
     fair[glimpsed(blocks.sides)] = False  # an impulse there is why a flat block was taken
-    eligible = fair[inner] & (_neighbour_sum(at_end.view(np.uint8), axes, inner) == 0) & (around > _FAR * extent)
+    alone = _neighbour_sum(at_end.view(np.uint8), axes, inner) == 0
+    eligible = fair[inner] & alone & (around > _FAR * extent)
     trials, hits = np.count_nonzero(eligible), np.count_nonzero(eligible & at_end[inner])
     if hits < _LEAST_HITS:
         return 0.0 if trials > 100 * _LEAST_HITS else None
     # The tail of clipped noise reaches the end too, but more of it falls just short.
-    next_value = np.where(at_end, np.inf, distance).min() if extent else 0
-    near = distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent))
-    return hits / trials if hits > 2 * (np.count_nonzero(eligible & near) - hits) else 0.0
+    next_value = np.where(at_end, np.inf, distance).min()
+    near = distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent / 2))
+    return hits / trials if hits > 2 * (np.count_nonzero(eligible & near) - hits) else None
 
 
 def _neighbour_sum(values: np.ndarray, axes: list[int], inner: tuple[slice, ...]) -> np.ndarray:

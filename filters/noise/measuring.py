@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from filters.noise.blocks import Blocks, block_means
-from filters.noise.correlation import Correlation, measure_correlation, white
+from filters.noise.correlation import Correlation, measure_texture, white
 from filters.noise.curve import Curve, measure_curve
 from filters.noise.fitting import best_model
 from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
@@ -17,8 +17,8 @@ from filters.noise.sample import Sample, sort_out
 
 KINDS = (GAUSSIAN, RICIAN, POISSON, SPECKLE)
 
-_MOST_ANATOMY = 6
-"""Noise that is everywhere this far below the anatomy of the middle frequencies is not worth removing."""
+_MOST_ANATOMY, _LEAST_NOISY = 4, 0.15
+"""Noise must stand out from the anatomy in this share of the cells, or the volume counts as clean."""
 _ROUNDING = 2e-4
 """In grey levels: ten times what float32 resolves."""
 _LEAST_CLIPPED = 1e-3
@@ -40,8 +40,8 @@ class Noise:
 def measure(blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope: float | None = None) -> Noise:
     """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
     sample = sort_out(blocks)
-    correlation = measure_correlation(sample.blocks)
-    curve = measure_curve(sample.cells, correlation)
+    texture = measure_texture(sample.blocks)
+    correlation, curve = texture.correlation, measure_curve(sample.cells, texture)
     if _shows_noise(curve):
         model = best_model(sample, curve, black, kinds)
         # Rounded, so that the last bits of the grey levels, which vary with the data's scale, do not matter.
@@ -59,7 +59,8 @@ def measure(blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope:
 
 
 def _shows_noise(curve: Curve) -> bool:
-    return bool(curve.share[(curve.anatomy < _MOST_ANATOMY) & (curve.variance > _ROUNDING**2)].sum() > 0.02)
+    noisy = (curve.anatomy < _MOST_ANATOMY) & (curve.variance > _ROUNDING**2)
+    return bool(curve.share[noisy].sum() > _LEAST_NOISY)
 
 
 def _deviation(model: Model, sample: Sample) -> float:

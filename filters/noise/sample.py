@@ -14,6 +14,7 @@ _SAMPLE_VOXELS = 2**20
 _LEAST_INSIDE = 0.7
 _LEAST_PILE = 8
 _LEAST_USABLE = 0.1
+_MOST_NOISELESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,24 @@ def sort_out(blocks: Blocks) -> Sample:
     usable = _mostly_inside(cells)
     if padded.any():
         runs = [block_means(_level_runs(cells.values, axis)) for axis in _long_axes(cells)]
-        varied = np.count_nonzero(usable & (np.min(runs, axis=0) < 1))
+        constant = np.min(runs, axis=0) == 1
+        varied, flat = np.count_nonzero(usable & ~constant), cells.values[0, 0, 0, usable & constant]
         usable &= ~np.tile(padded, len(cells) // len(blocks)) | (np.max(runs, axis=0) == 0)
-        # In a clean volume of flat regions, a few cells on the edges pass by chance.
-        usable &= np.count_nonzero(usable) >= _LEAST_USABLE * varied
+        # In a clean volume of flat regions, some cells on the edges pass by chance.
+        count = np.count_nonzero(usable)
+        noiseless = _noiseless(flat, blocks, spare_commonest=bool(2 * count > varied))
+        usable &= count >= _LEAST_USABLE * varied and noiseless <= _MOST_NOISELESS * count
     cells = cells.select(usable)
     lowest, highest = blocks.ends()
     low, high = (int(np.count_nonzero(cells.values == end)) for end in (lowest, highest))
     whole = blocks.select(~padded & _mostly_inside(blocks))
     return Sample(whole, cells, lowest, highest, (low, high), bool(padded.any()))
+
+
+def _noiseless(levels: np.ndarray, blocks: Blocks, spare_commonest: bool) -> int:
+    """Of constant cells with these levels, how many can be neither clipped nor padding."""
+    counts = np.unique(levels[~np.isin(levels, blocks.ends())], return_counts=True)[1]
+    return int(counts.sum() - spare_commonest * counts.max(initial=0))
 
 
 def _mostly_inside(blocks: Blocks) -> np.ndarray:
