@@ -13,7 +13,8 @@ from filters.core.blocks import Operator
 from filters.core.derivatives import Symmetric, gradient
 from filters.core.expr import Expr, total
 from filters.core.fields import Field, U, per_slice, staged_together
-from filters.core.grid import Grid, along
+from filters.core.flux import damping_step, face_mean, faces, flux_step_limit
+from filters.core.grid import Grid
 from filters.core.parameters import Values
 from filters.core.sweep import sweep
 
@@ -28,16 +29,14 @@ def divergence(field: Field, tensor: Symmetric, grid: Grid) -> tuple[Expr, Expr]
         tensor.xz * slope.x + tensor.yz * slope.y,
     )
     fluxes, conductances = [], []
-    for axis in grid.axes:
-        direct, skew, spacing = staged[axis], staged[3 + axis], grid.spacing[axis]
-        for side in (1, -1):
-            beyond = along(axis, side)
-            is_open = np.ones(grid.shape[axis])
-            is_open[-1 if side > 0 else 0] = 0
-            conductance = (direct.here + direct[beyond]) * (0.5 / spacing**2)
-            skew_flux = (skew.here + skew[beyond]) * per_slice(axis, is_open * (0.5 * side / spacing))
-            fluxes.append(conductance * (field[beyond] - field.here) + skew_flux)
-            conductances.append(conductance)
+    for face in faces(grid):
+        direct, skew, side = staged[face.axis], staged[3 + face.axis], face.neighbour[face.axis]
+        is_open = np.ones(grid.shape[face.axis])
+        is_open[-1 if side > 0 else 0] = 0
+        conductance = face_mean(direct)(face) / face.distance**2
+        skew_flux = face_mean(skew)(face) * per_slice(face.axis, is_open * side / face.distance)
+        fluxes.append(conductance * face.difference(field) + skew_flux)
+        conductances.append(conductance)
     return total(fluxes), total(conductances)
 
 
@@ -47,9 +46,8 @@ def explicit_step(tensor: Symmetric, dt: float, grid: Grid) -> Operator:
 
 
 def stable_step(values: Values, grid: Grid) -> float:
-    return 0.5 / max(sum(1 / grid.spacing[axis] ** 2 for axis in grid.axes), 1)
+    return flux_step_limit(grid)
 
 
 def default_step(values: Values, grid: Grid) -> float:
-    """Below the limit of 1/6, at which a chequerboard would flip for ever instead of fading."""
-    return 0.125
+    return damping_step(grid)

@@ -1,0 +1,36 @@
+"""Scalar Rician noise reducing anisotropic diffusion: u_t = div(c∇u), c the noise's share of the variance."""
+
+from __future__ import annotations
+
+from filters.adaptive import rician
+from filters.adaptive.moments import box_moments
+from filters.adaptive.region import checked_limit
+from filters.adaptive.step import ANY_STEP, semi_implicit_change
+from filters.core.blocks import Operator
+from filters.core.fields import Staged
+from filters.core.flux import face_mean
+from filters.core.grid import Grid
+from filters.core.method import Method
+from filters.core.parameters import Values
+
+
+def update(values: Values, grid: Grid) -> Operator:
+    model = rician.Model(values)
+    gain = Staged(model.gain(box_moments(model.variable, grid, 1)))
+    change = semi_implicit_change(model.variable, grid, values["dt"], face_mean(gain))
+    return model.operator(model.changed_by(change), grid)
+
+
+METHOD = Method(
+    name="srnrad",
+    summary="Removes Rician or Gaussian noise that it measures itself, and slows as the noise fades.",
+    source=rician.SOURCE,
+    parameters=rician.PARAMETERS,
+    update=update,
+    stable_step=lambda values, grid: checked_limit(ANY_STEP, values, grid),
+    default_step=rician.default_step,
+    iterations=rician.ITERATIONS,
+    prepare=rician.prepare,
+    refresh=rician.refresh,
+    bytes_per_voxel=16,
+)
