@@ -28,8 +28,8 @@ def prepare(scene: Scene, values: Values) -> Values:
 
 
 def refresh(scene: Scene, values: Values) -> Values:
-    found = slice_thresholds(scene, values["sigma"], values["percentile"])
-    return {"_squared_thresholds": [(thresholds**2).tolist() for thresholds in found]}
+    found = slice_thresholds(scene, values["percentile"], 2 if values["thresholds"] == "separate" else 1)
+    return {"_squared_thresholds": [(each[[0, -1]] ** 2).tolist() for each in found]}
 
 
 def update(values: Values, grid: Grid) -> Operator:
@@ -51,7 +51,7 @@ def _coverage(grid: Grid) -> int:
 
 METHOD = Method(
     name="directional",
-    summary="Smooths along layers and fibres and keeps their junctions, as in seismic data (a reconstruction).",
+    summary="Smooths along layers and fibres, and keeps their junctions (a reconstruction).",
     source="R. Terebes, A Diffusion Approach for Oriented Volume Data Denoising",
     parameters=(
         Parameter(
@@ -61,6 +61,14 @@ METHOD = Method(
             "%",
             above=0,
             most=100,
+        ),
+        Parameter(
+            "thresholds",
+            "shared",
+            "shared uses the threshold along the structure across it too; separate, as in the paper, "
+            "measures each, and wears layers away.",
+            kind=str,
+            choices=("shared", "separate"),
         ),
         blur_parameter(0.75),
         Parameter(
@@ -78,7 +86,7 @@ METHOD = Method(
     update=update,
     stable_step=lambda values, grid: flux_step_limit(grid) / _coverage(grid),
     default_step=lambda values, grid: damping_step(grid) / _coverage(grid),
-    iterations=8,
+    iterations=12,
     prepare=prepare,
     refresh=refresh,
     maps={

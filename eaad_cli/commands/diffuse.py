@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.filtering import filter_file, filter_options, set_option
+from eaad_cli.filtering import filter_file, filter_options, require_distinct, set_option
 from eaad_cli.options import eaad_command, file_option, together, volume_argument
 from eaad_cli.watching import take_observers, watch_options
 
 if TYPE_CHECKING:
     from eaad.diffusion import Diffusion
+    from eaad.maps import SavedMap
 
-_PARAMETER_FLAGS = ("iters", "dt", "sigma", "rho", "lambda", "eta", "order", "tolerance")
+_PARAMETER_FLAGS = ("iters", "dt", "sigma", "rho", "lambda", "eta", "order", "stop", "tolerance")
 
 job_options = together(
     click.option("--method", metavar="NAME", help="The filter; see `eaad methods`. [default: eaad]"),
@@ -30,6 +31,11 @@ job_options = together(
         "--order", type=click.Choice(["2", "4"]), help="Error order of the derivatives. [default: 2]"
     ),
     set_option,
+    click.option(
+        "--stop",
+        type=click.Choice(["iters", "auto"]),
+        help="auto stops once flat areas are smooth, with --iters as a cap. [default: the method's]",
+    ),
     click.option(
         "--tolerance", type=float, metavar="X", help="Stop when the speed S(n) falls below X grey levels."
     ),
@@ -52,10 +58,23 @@ def take_job(options: dict[str, Any]) -> Diffusion:
     )
 
 
+def _take_maps(job: Diffusion, source: str, target: str, options: dict[str, Any]) -> list[SavedMap]:
+    from eaad.maps import SavedMap
+
+    maps = options.pop("save_map")
+    others = [options[name] for name in ("report", "preview", "trace", "trace_plot")]
+    require_distinct(
+        [source, options["mask"], options["reference"]], target, [*others, *(path for _, path in maps)]
+    )
+    return [SavedMap(job.method, name, path) for name, path in maps]
+
+
 def summarise(report: dict[str, Any]) -> list[str]:
     counts = sorted({volume["iterations"] for volume in report["volumes"]})
     steps = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
     early = "" if report["stopped"] == "iterations" else f" (stopped by {report['stopped']})"
+    if not early and report["parameters"]["stop"] == "auto":
+        early = " (the cap came before the automatic stop)"
     shape = "×".join(map(str, report["shape"]))
     noun = "step" if counts == [1] else "steps"
     return [f"{steps} {noun} of {report['method']}{early} on {shape} in {report['timings']['total']:.2f} s"]
@@ -66,6 +85,13 @@ def summarise(report: dict[str, Any]) -> list[str]:
 @volume_argument("target", "OUT")
 @job_options
 @watch_options
+@click.option(
+    "--save-map",
+    type=(str, click.Path(readable=False, allow_dash=True)),
+    multiple=True,
+    metavar="NAME FILE",
+    help="Save one of the method's maps, such as scale; see `eaad methods NAME`.",
+)
 @filter_options
 def command(source: str, target: str, **options: Any) -> None:
     """Run one diffusion filter, exactly as parameterised.
@@ -78,4 +104,5 @@ def command(source: str, target: str, **options: Any) -> None:
     eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
     """
     job = take_job(options)
-    filter_file(job, source, target, take_observers(job, source, target, options), summarise, **options)
+    observers = [*_take_maps(job, source, target, options), *take_observers(job, source, target, options)]
+    filter_file(job, source, target, observers, summarise, **options)

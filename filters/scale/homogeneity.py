@@ -13,7 +13,7 @@ from filters.core.scene import Scene
 HOMOGENEITY = Parameter(
     "k",
     None,
-    "Differences above this count as edges; higher smooths more. By default σ_ψ, about three times the noise.",
+    "Differences above this count as edges; higher smooths more. By default σ_ψ, some 3 times the noise.",
     "grey levels",
     least=LEAST_THRESHOLD,
     most=1e9,

@@ -126,7 +126,7 @@ def _orient(
     line_steps: np.ndarray,
     line_weights: np.ndarray,
 ) -> None:
-    """Turns the band in work[0] into angles. The rows after it hold the blur, one line's scatter, and D(θ)."""
+    """Turns the band in work[0] into angles. Further rows hold the blur, one line's scatter, and D(θ)."""
     size, (angles, points, _) = work.shape[1], point_steps.shape
     blurred, scatter, criteria = size, 2 * size, 3 * size
     for at in range(margins[0], used - margins[0], LANES):

@@ -9,11 +9,11 @@ import numpy as np
 
 from filters.core.blocks import Block, Operator, Probe, runs
 from filters.core.contrast import LEAST_THRESHOLD, textured
-from filters.core.fields import INSIDE
+from filters.core.fields import INSIDE, U
 from filters.core.jit.kernel import kernel
 from filters.core.scene import Scene
 from filters.core.sweep import sweep
-from filters.sections.families import blurred_within, differences, families
+from filters.sections.families import differences, families
 
 _COUNTED = "counted"
 
@@ -37,17 +37,17 @@ def mark_counted(scene: Scene) -> None:
     scene.apply(Operator(flags.reads, {_COUNTED: "uint8"}, flags.reach, compute, work_bytes))
 
 
-def slice_thresholds(scene: Scene, deviation: float, percentile: float) -> list[np.ndarray]:
-    """For each family an array [u or v, slice], from the blurred volume's differences ahead."""
+def slice_thresholds(scene: Scene, percentile: float, directions: int) -> list[np.ndarray]:
+    """For each family an array [direction, slice], from the differences ahead along u and, if asked, v."""
     grid, sweeps = scene.grid, {}
     for family in families(grid):
-        (along, _), (across, _) = differences(blurred_within(family, grid, deviation), family, grid)
-        sweeps[family.normal] = sweep(grid, along=abs(along), across=abs(across))
+        pairs = differences(U, family, grid)[:directions]
+        sweeps[family.normal] = sweep(grid, **{f"size{n}": abs(ahead) for n, (ahead, _) in enumerate(pairs)})
 
     def measure(block: Block, planes: range) -> list[np.ndarray]:
         counted, histograms = block.cut(planes)[_COUNTED], []
         for normal, operator in sweeps.items():
-            counts = np.zeros((2, counted.shape[2 - normal], _BINS), np.int32)
+            counts = np.zeros((directions, counted.shape[2 - normal], _BINS), np.int32)
             for sizes, histogram in zip(
                 operator.evaluate(block, planes).fields.values(), counts, strict=True
             ):
@@ -57,7 +57,7 @@ def slice_thresholds(scene: Scene, deviation: float, percentile: float) -> list[
 
     reads = dict.fromkeys(name for operator in sweeps.values() for name in (*operator.reads, _COUNTED))
     probe = Probe(tuple(reads), max(operator.reach for operator in sweeps.values()), measure)
-    totals = [np.zeros((2, grid.shape[normal], _BINS), np.int64) for normal in sweeps]
+    totals = [np.zeros((directions, grid.shape[normal], _BINS), np.int64) for normal in sweeps]
     for planes, histograms in zip(scene.spans(), scene.scan(probe), strict=True):
         for normal, total, counts in zip(sweeps, totals, histograms, strict=True):
             total[:, slice(planes.start, planes.stop) if normal == 2 else slice(None)] += counts
