@@ -69,7 +69,7 @@ class Evaluation:
 
     def score(self, test: Supply) -> Scores:
         require_same_grid(self._reference.name, self._reference.header, test.name, test.header)
-        values, mask = field_values("test"), "mask" if "mask" in self._aids else None
+        values, mask = field_values("test", test.header.dtype), "mask" if "mask" in self._aids else None
         parts, zones = [], []
         for scene in self._scenes(test):
             parts.append(fidelity_sums(scene, values, self._peak, mask, self._foreground))

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
 from eaad.metrics.windows import C1, C2, FIRST, RADIUS, SECOND, similarity, window_step
 from filters.core.blocks import Block, Operator, Probe
 from filters.core.greyscale import GreyScale
+from filters.core.jit.kernel import kernel
 from filters.core.scene import Scene
 
 REFERENCE = "reference"
@@ -20,6 +22,8 @@ REFERENCE = "reference"
 METRICS = "mse", "psnr", "snr", "ssim", "qilv"
 
 Sums = Counter[str]
+_WINDOW_SUMS = "ssim", "a", "b", "aa", "bb", "ab"
+"""Of the SSIM map, the two local variances a and b, and their products."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,14 @@ class Peak:
         return cls(low, float(data_range or high - low or abs(high) or 1))
 
 
-def field_values(name: str) -> Operator:
-    """A scene's field as it stands, for where an operator with one result is wanted."""
-    return Operator((name,), {name: "float64"}, 0, lambda block, out: np.copyto(out[name], block[name]))
+def field_values(name: str, dtype: DTypeLike = "float64") -> Operator:
+    """A scene's field of that type as floats, for where an operator with one result is wanted."""
+    writes = {name: _float_for(dtype)}
+    return Operator((name,), writes, 0, lambda block, out: np.copyto(out[name], block[name]))
+
+
+def _float_for(dtype: DTypeLike) -> str:
+    return "float32" if np.can_cast(dtype, np.float32) else "float64"
 
 
 def fidelity_sums(
@@ -78,14 +87,13 @@ class _Comparison:
         if self.foreground:
             wanted &= own[REFERENCE] > 0
         chosen = wanted & own["finite"]
-        truth = own[REFERENCE][chosen].astype(np.float64)
-        error = own["test"][chosen] - truth
-        sums = {
-            "voxels": len(truth),
-            "lost": int(np.count_nonzero(wanted)) - len(truth),
-            "signal": _dot(truth, truth),
-            "error": _dot(error, error),
-        }
+        precision = _float_for(np.result_type(own[REFERENCE], test))
+        truth, found = (own[name].astype(precision, copy=False).ravel() for name in (REFERENCE, "test"))
+        totals = np.empty(2)
+        _sum_errors(truth, found, chosen.view(np.uint8).ravel(), totals)
+        voxels = int(np.count_nonzero(chosen))
+        lost = int(np.count_nonzero(wanted)) - voxels
+        sums = {"voxels": voxels, "lost": lost, "signal": float(totals[0]), "error": float(totals[1])}
         if not (self.mask or self.foreground):
             chosen &= _window_fits(own)
         return Counter(sums | self._window_sums(pair, planes, chosen) if chosen.any() else sums)
@@ -101,9 +109,10 @@ class _Comparison:
             grey[FIRST.name][~pair["finite"]] = np.nan
         operator = similarity(pair.grid, scale.low / scale.step, gaps)
         maps = operator.evaluate(Block(pair.grid, pair.planes, grey), planes)
-        ssim, a, b = (each[chosen].astype(np.float64) for each in maps.fields.values())
-        firsts = {"windows": len(ssim), "ssim": ssim.sum(), "a": a.sum(), "b": b.sum()}
-        return firsts | {"aa": _dot(a, a), "bb": _dot(b, b), "ab": _dot(a, b)}
+        ssim, variance, other_variance = (each.ravel() for each in maps.fields.values())
+        totals = np.empty(len(_WINDOW_SUMS))
+        _sum_windows(ssim, variance, other_variance, chosen.view(np.uint8).ravel(), totals)
+        return dict(zip(_WINDOW_SUMS, totals.tolist(), strict=True), windows=int(np.count_nonzero(chosen)))
 
 
 def _window_fits(block: Block) -> np.ndarray:
@@ -120,16 +129,34 @@ def _window_fits(block: Block) -> np.ndarray:
     return z[:, None, None] & y[:, None] & x
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(np.einsum("i,i", a, b))  # BLAS would round differently on each thread count
+@kernel
+def _sum_errors(truth: np.ndarray, found: np.ndarray, chosen: np.ndarray, totals: np.ndarray) -> None:
+    signal = error = 0.0
+    for i in range(len(chosen)):
+        if chosen[i]:
+            value = np.float64(truth[i])
+            signal += value * value
+            error += (found[i] - value) * (found[i] - value)
+    totals[0], totals[1] = signal, error
+
+
+@kernel
+def _sum_windows(
+    ssim: np.ndarray, variance: np.ndarray, other_variance: np.ndarray, chosen: np.ndarray, totals: np.ndarray
+) -> None:
+    similar = sum_a = sum_b = aa = bb = ab = 0.0
+    for i in range(len(chosen)):
+        if chosen[i]:
+            a, b = np.float64(variance[i]), np.float64(other_variance[i])
+            similar, sum_a, sum_b = similar + ssim[i], sum_a + a, sum_b + b
+            aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
+    totals[0], totals[1], totals[2], totals[3], totals[4], totals[5] = similar, sum_a, sum_b, aa, bb, ab
 
 
 def fidelity(sums: Sums, peak: Peak) -> dict[str, float]:
     """The five metrics; NaN where no voxel was there to score."""
     mse = sums["error"] / (sums["voxels"] or math.nan)
-    ssim, a, b, aa, bb, ab = (
-        float(sums[name]) / (sums["windows"] or math.nan) for name in ("ssim", "a", "b", "aa", "bb", "ab")
-    )
+    ssim, a, b, aa, bb, ab = (sums[name] / (sums["windows"] or math.nan) for name in _WINDOW_SUMS)
     levels = (2 * a * b + C1) / (a * a + b * b + C1)
     spreads = (2 * (ab - a * b) + C2) / ((aa - a * a) + (bb - b * b) + C2)
     power = sums["signal"] / (sums["voxels"] or math.nan)

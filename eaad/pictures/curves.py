@@ -19,7 +19,7 @@ Rows = Sequence[Mapping[str, float]]
 
 _LABELS = {
     "D": "distance D(n), grey levels",
-    "S": "speed S(n), grey levels per unit time",
+    "S": "speed S(n), grey levels / time",
     "mse": "MSE",
     "psnr": "PSNR, dB",
     "ssim": "SSIM",
@@ -52,10 +52,8 @@ def draw_trace(figure: Figure, rows: Rows) -> None:
             axes.plot(values, marker=marker, markersize=2.5, color=colour, label=f"volume {index}")
         if len(volumes) == 1 and name in _BEST and not np.isnan(values).all():
             best = int(_BEST[name](values))
-            label = f"best: {values[best]:.4g} at step {best}"
-            axes.legend(
-                handles=axes.plot(best, values[best], "o", color=COLOURS[1], markersize=5, label=label)
-            )
+            axes.plot(best, values[best], "o", color=COLOURS[1], markersize=5)
+            axes.set_title(f"best {values[best]:.4g}, at step {best}", loc="right", size=8, color=COLOURS[1])
         speeds = [row["S"] for row in rows if row["iteration"]]
         if name == "S" and speeds and 0 < 10 * min(speeds) < max(speeds):
             axes.set_yscale("log")
@@ -64,6 +62,7 @@ def draw_trace(figure: Figure, rows: Rows) -> None:
         axes.set_ylabel(_LABELS[name])
         axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5], min_n_ticks=1))
         axes.grid()
+    figure.align_ylabels()
     for axes in grid[-1]:
         axes.set_xlabel("iteration n")
     if many:

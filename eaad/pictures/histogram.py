@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _BINS = 160, 256
 """Of gradient magnitude and of value."""
+_LEAST_LEVELS = 16
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,24 @@ class _Slopes:
         self.scale: GreyScale = enter_grey_levels(self.scene)
         slope = gradient(U, grid)
         self.magnitude: Expr = sqrt(slope.dot(slope)) * voxel_length(grid)
-        self.whole_numbers = volume.data.dtype.kind != "f"
-
-    def steepest(self) -> float:
-        """Above all but a thousandth of the gradients that are not zero."""
-        (magnitudes,) = sample(self.scene, self.magnitude)
-        sloping = magnitudes[magnitudes > 0]
-        return 1.1 * float(np.quantile(sloping, 0.999)) * self.scale.step if len(sloping) else 0.0
+        values, magnitudes = sample(self.scene, U.here, self.magnitude)
+        sloping, gaps = magnitudes[magnitudes > 0], np.diff(np.unique(values))
+        self.steepest = 1.1 * float(np.quantile(sloping, 0.999)) * self.scale.step if len(sloping) else 0.0
+        self.quantum = float(np.median(gaps)) * self.scale.step if len(gaps) >= _LEAST_LEVELS else 0.0
+        """The step between values, as of integers or photon counts."""
 
     def count(self, low: float, high: float, steepest: float) -> np.ndarray:
-        scale, whole_numbers = self.scale, self.whole_numbers
+        scale, quantum = self.scale, self.quantum
 
         def tally(grey: list[np.ndarray], inside: np.ndarray | None, planes: range) -> np.ndarray:
             value, slope = (
                 (each.ravel() if inside is None else each[inside]).astype(np.float64) * scale.step
                 for each in grey
             )
-            if whole_numbers:  # spread over what was rounded to them, or they would show as stripes
-                random = np.random.default_rng(planes.start)
-                value += random.uniform(-0.5, 0.5, len(value))
-                slope = abs(slope + random.uniform(-0.25, 0.25, len(value)))
+            # Values are spread over their step, or they would show as stripes.
+            random = np.random.default_rng(planes.start)
+            value += quantum * random.uniform(-0.5, 0.5, len(value))
+            slope = abs(slope + quantum * random.uniform(-0.25, 0.25, len(value)))
             row = np.floor(slope * (_BINS[0] / steepest))
             column = np.floor((value + (scale.low - low)) * (_BINS[1] / (high - low)))
             shown = (row < _BINS[0]) & (column >= 0) & (column < _BINS[1])
@@ -76,9 +75,9 @@ def gradient_histograms(
     measured = [_Slopes(volume, threads) for volume in volumes]
     low, high = min(each.scale.low for each in measured), max(each.scale.high for each in measured)
     margin = 0.01 * (high - low) or max(1.0, 1e-3 * abs(low))
-    margin = max(margin, 0.5 * any(each.whole_numbers for each in measured))
+    margin = max(margin, *(each.quantum / 2 for each in measured))
     low, high = window or (low - margin, high + margin)
-    steepest = max(each.steepest() for each in measured) or 1.0
+    steepest = max(each.steepest for each in measured) or 1.0
     return Histograms([each.count(low, high, steepest) for each in measured], (low, high), steepest)
 
 

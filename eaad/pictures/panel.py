@@ -20,6 +20,7 @@ Window = tuple[float, float]
 
 # Lengths in inches.
 _WIDEST = 2.4
+_NARROWEST = 1.9
 _TALLEST = 3.4
 _GAP = 0.06
 _MARGIN = 0.25
@@ -82,13 +83,15 @@ class Panel:
         sizes = np.array([section.size for section in self.columns[0].sections])
         sizes *= min(3 * _WIDEST / sizes[:, 0].sum(), _TALLEST / sizes[:, 1].max())
         lefts = np.cumsum([_MARGIN, *(sizes[:-1, 0] + _MARGIN + _GAP)])
-        return [[(left, self._title_room, size[0], size[1]) for left, size in zip(lefts, sizes, strict=True)]]
+        tops = self._title_room + (sizes[:, 1].max() - sizes[:, 1]) / 2
+        return [list(zip(lefts, tops, sizes[:, 0], sizes[:, 1], strict=True))]
 
     def _lay_out_columns(self) -> list[list[Box]]:
         rows = max(len(column.sections) for column in self.columns)
         width = 4.5 if len(self.columns) == 1 else _WIDEST
         shapes = [[each.size[1] / each.size[0] for each in column.sections] for column in self.columns]
         tallest = _TALLEST * width / _WIDEST
+        width = max(min(width, tallest / min(map(min, shapes))), _NARROWEST)
         heights = [
             min(width * max(shape[row] for shape in shapes if row < len(shape)), tallest)
             for row in range(rows)
@@ -118,7 +121,7 @@ class Panel:
                     axes.set_ylabel(section.name, labelpad=3)
                 if place == 0:
                     mark_scale_and_sides(axes, section)
-            left, top, width, _ = boxes[0]
+            (left, _, width, _), top = boxes[0], min(box[1] for box in boxes)
             middle = (left + self._right) / 2 if self._in_a_row else left + width / 2
             across, down = figure.get_size_inches()
             figure.text(

@@ -129,14 +129,14 @@ class View:
         histograms = gradient_histograms(volumes, self.window, self.threads)
         rows = math.ceil(len(subjects) / _HISTOGRAMS_ACROSS)
         across = math.ceil(len(subjects) / rows)
-        pitch = min(max((width - _LEFT - 0.1) / across, 2.0), 4.5)
+        pitch = min(max((width - _LEFT) / across, 2.0), 4.5)
         left, height = max(_LEFT, (width - across * pitch) / 2), 0.7 * pitch + 0.75
 
         def draw(figure: Figure, top: float) -> None:
             row = []
             for place in range(len(subjects)):
                 down, over = divmod(place, across)
-                box = left + over * pitch, top + down * height + 0.28, pitch - 0.15, 0.7 * pitch
+                box = left + over * pitch, top + down * height + 0.28, pitch - 0.25, 0.7 * pitch
                 row.append(place_axes(figure, box))
                 row[-1].set_ylabel("" if over else "gradient magnitude")
                 row[-1].tick_params(labelleft=not over)

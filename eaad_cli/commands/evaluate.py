@@ -93,7 +93,7 @@ def command(
                 with reader.open(path) as test:
                     scores = dataclasses.asdict(evaluation.score(test))
             except (DataError, VolumeFileError) as error:
-                if len(tests) == 1:
+                if console.debug:
                     raise
                 console.error(str(error))
                 continue
