@@ -1,7 +1,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from eaad_cli.failures import FAILED
 from eaad_cli.messages import console
@@ -9,12 +11,16 @@ from eaad_cli.options import eaad_command, json_option, volume_argument
 from eaad_cli.output import print_table, to_json
 from eaad_cli.reading import Reader, read_options
 
+if TYPE_CHECKING:
+    from eaad.sources import Supply
+
 
 @eaad_command("info")
 @volume_argument("paths", "FILE...", nargs=-1, required=True)
+@click.option("--noise", is_flag=True, help="Also measure the noise, as denoise does.")
 @json_option
 @read_options
-def command(paths: tuple[str, ...], as_json: bool, reader: Reader, threads: int) -> int:
+def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, threads: int) -> int:
     """Show shape, type, geometry, range and history."""
     from eaad.inspection import describe_volume
     from io_formats import VolumeFileError
@@ -23,7 +29,8 @@ def command(paths: tuple[str, ...], as_json: bool, reader: Reader, threads: int)
     for path in paths:
         try:
             with reader.open(path) as source:
-                facts = {"file": path, "format": source.format, **describe_volume(source)}
+                found = _with_noise(source, path, threads) if noise else describe_volume(source)
+                facts = {"file": path, "format": source.format, **found}
         except VolumeFileError as error:
             if console.debug:
                 raise
@@ -35,6 +42,17 @@ def command(paths: tuple[str, ...], as_json: bool, reader: Reader, threads: int)
         else:
             print_table(None, _rows(facts), source.name)
     return status
+
+
+def _with_noise(source: Supply, path: str, threads: int) -> dict[str, Any]:
+    """As in a report, the top level describes the first volume of a series, and "volumes" each of them."""
+    from eaad.denoising.measuring import describe_noise
+    from eaad.inspection import describe_volume
+    from eaad.supplies import rereadable
+
+    supply = rereadable(source, path)
+    volumes = describe_noise(supply, threads=threads)
+    return describe_volume(supply) | volumes[0] | {"volumes": volumes}
 
 
 def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:
@@ -58,4 +76,8 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:
     yield "NaN", facts["nan_count"]
     if facts["inf_count"]:
         yield "infinite", facts["inf_count"]
+    if "noise" in facts:
+        from eaad.denoising.words import noise_in_words
+
+        yield "noise", noise_in_words(facts["volumes"])
     yield from (("history", line) for line in facts["history"])

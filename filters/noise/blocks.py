@@ -23,6 +23,8 @@ class Blocks:
     values: np.ndarray
     """`U` as [z, y, x, block]. With the blocks last, NumPy's inner loops are long."""
     inside: np.ndarray
+    complete: bool = True
+    """False if other blocks were passed over, as constant or outside."""
 
     def __len__(self) -> int:
         return self.values.shape[3]
@@ -75,6 +77,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     counts = list(scene.scan(Probe(reads, 0, lambda *where: len(candidates(*where))), layers))
     picks = spread(sum(counts), max(voxels // math.prod(sides), 1))
     ends = np.cumsum(counts)
+    complete = min(counts) == (scene.grid.shape[0] // sides[2]) * (scene.grid.shape[1] // sides[1])
     wanted = {
         layer.start: picks[(end - count <= picks) & (picks < end)] - (end - count)
         for layer, count, end in zip(layers, counts, ends, strict=True)
@@ -91,7 +94,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     values, *inside = (
         np.ascontiguousarray(np.concatenate(each, axis=3)) for each in zip(*parts, strict=True)
     )
-    return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool))
+    return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool), complete)
 
 
 def glimpsed(sides: Sides) -> tuple[slice, ...]:

@@ -127,6 +127,6 @@ def _bands(sides: tuple[int, ...], gains: np.ndarray) -> tuple[np.ndarray, np.nd
     frequency = functools.reduce(np.add.outer, [np.arange(side) / side for side in sides]).ravel()
     steps = np.unique(frequency)[1:]
     held = np.array([gains[frequency >= step].sum() for step in steps]) / gains[1:].sum()
-    edge = steps[max(np.count_nonzero(held >= 0.25) - 1, 1)]
+    edge = steps[max(int(np.count_nonzero(held >= 0.25)) - 1, 1)]
     coarse = (frequency > 0) & (frequency < edge)
     return frequency >= edge, coarse & (frequency >= 0.6 * frequency[coarse].max()), coarse

@@ -110,9 +110,11 @@ class _Fitter:
 
     def _predict(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each bin: the true level, and the variance and mean that the model gives it."""
-        truths = model.truths(self.sample.lowest, self.sample.highest, _TRUTHS)
+        truths = model.truths(*self.sample.span, _TRUTHS)
         means, variances = model.moments(truths)
-        truth, variance, mean = (np.interp(self.curve.mean, means, each) for each in (truths, variances, means))
+        truth, variance, mean = (
+            np.interp(self.curve.mean, means, each) for each in (truths, variances, means)
+        )
         return truth, np.maximum(variance, 1e-3 * self.curve.variance.min()), mean
 
 

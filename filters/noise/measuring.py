@@ -31,13 +31,15 @@ class Noise:
     deviation: float = 0.0
     """The root mean square over the volume, in grey levels, before any clipping."""
     correlation: Correlation = field(default_factory=white)
-    ends: tuple[float, float] = (0.0, 0.0)
-    """The lowest and highest grey level seen."""
+    span: tuple[float, float] = (0.0, 0.0)
+    """The grey levels that were seen."""
     clipped: bool = False
     padded: bool = False
 
 
-def measure(blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope: float | None = None) -> Noise:
+def measure(
+    blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope: float | None = None
+) -> Noise:
     """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
     sample = sort_out(blocks)
     texture = measure_texture(sample.blocks)
@@ -54,8 +56,9 @@ def measure(blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope:
         model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
     if not model.slope:
         return Noise()
-    ends = (sample.lowest, sample.highest) if len(blocks) else (0.0, 255.0)
-    return Noise(model, _deviation(model, sample), correlation, ends, _clips(model, sample), sample.padded)
+    return Noise(
+        model, _deviation(model, sample), correlation, sample.span, _clips(model, sample), sample.padded
+    )
 
 
 def _shows_noise(curve: Curve) -> bool:

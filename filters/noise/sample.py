@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -33,7 +34,17 @@ class Sample:
     def limits(self) -> tuple[float, float]:
         """The grey levels at which values pile up, as clipped ones do; infinite where they do not."""
         low, high = (pile >= _LEAST_PILE for pile in self.piles)
+        low, high = low and self.lowest == self.span[0], high and self.highest == self.span[1]
         return self.lowest if low else -math.inf, self.highest if high else math.inf
+
+    @functools.cached_property
+    def span(self) -> tuple[float, float]:
+        """From the lowest to the highest value, but not out to wild ones."""
+        if not len(self.cells):
+            return 0.0, 255.0
+        low, high = np.quantile(self.cells.values[0, 0, 0], (0.001, 0.999), method="nearest").tolist()
+        margin = 3 * (high - low) + 255
+        return max(self.lowest, low - margin), min(self.highest, high + margin)
 
 
 def take_blocks(scene: Scene) -> Blocks:
@@ -63,7 +74,7 @@ def sort_out(blocks: Blocks) -> Sample:
     lowest, highest = blocks.ends()
     low, high = (int(np.count_nonzero(cells.values == end)) for end in (lowest, highest))
     whole = blocks.select(~padded & _mostly_inside(blocks))
-    return Sample(whole, cells, lowest, highest, (low, high), bool(padded.any()))
+    return Sample(whole, cells, lowest, highest, (low, high), bool(padded.any()) or not blocks.complete)
 
 
 def _noiseless(levels: np.ndarray, blocks: Blocks, spare_commonest: bool) -> int:

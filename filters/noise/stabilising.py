@@ -67,10 +67,12 @@ def stabiliser(model: Model, level: float, lowest: float, highest: float) -> Sta
 
     values, weights = model.outcomes(truths)
     expected = np.maximum.accumulate((forward(values) * weights).sum(axis=1))
+    if truths[0] > low and model.kind != RICIAN:  # darker than any photon count: pass it through
+        expected, truths = np.r_[forward.values[0], expected], np.r_[low, truths]
     knots, step = np.linspace(expected[0], expected[-1], _KNOTS, retstep=True)
     inverse = np.interp(knots, expected, truths)
     # One more knot at each end sets the slope beyond it: none where no true level can lie.
-    below = inverse[0] if bounded or truths[0] > low else 2 * inverse[0] - inverse[1]
+    below = inverse[0] if bounded else inverse[0] - step / slopes[0]
     above = inverse[-1] if np.isfinite(model.limits[1]) else inverse[-1] + step / slopes[-1]
     return Stabiliser(forward, Table(float(knots[0] - step), float(step), np.r_[below, inverse, above]))
 

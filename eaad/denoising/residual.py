@@ -1,0 +1,44 @@
+"""Saves what was removed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eaad.casting import working_precision
+from eaad.files import retyped
+from eaad.history import with_history
+from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.side_volume import SideVolume
+from filters.core.blocks import Block, Probe
+from filters.core.greyscale import INPUT, RESULT
+
+
+class Residual(Observer):
+    """The input minus the result before any rounding, as float32; 0 where the input is not finite."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+
+    def begin(self, occasion: Occasion) -> None:
+        header = with_history(
+            retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "residual"}
+        )
+        self._volume = SideVolume(self._path, header, occasion.force, occasion.resources)
+        self._output_type = occasion.output.dtype
+
+    def frame_ends(self, frame: Frame) -> None:
+        result = frame.scale.result(
+            frame.scene, working_precision(frame.scene.dtype(INPUT), self._output_type)
+        )
+
+        def removed(block: Block, planes: range) -> np.ndarray:
+            before, after = block[INPUT], result.evaluate(block, planes)[RESULT]
+            difference = np.zeros(after.shape, np.float32)
+            return np.subtract(before, after, out=difference, where=np.isfinite(before))
+
+        self._volume.add_frame(frame.scene.scan(Probe(result.reads, 0, removed)))
+
+    def finish(self) -> Iterator[str]:
+        return iter(self._volume.warnings)

@@ -1,0 +1,88 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eaad_cli.filtering import filter_file, filter_options, require_distinct, set_option
+from eaad_cli.options import eaad_command, file_option, together, volume_argument
+from eaad_cli.watching import preview_option, take_preview
+
+if TYPE_CHECKING:
+    from eaad.denoising.job import Denoising
+
+job_options = together(
+    click.option(
+        "--strength",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help="Above 1 smooths more, and below 1 less. [default: 1]",
+    ),
+    click.option(
+        "--noise",
+        metavar="KIND",
+        help="gaussian, rician, poisson, speckle or salt-pepper. [default: measured]",
+    ),
+    click.option(
+        "--noise-level",
+        metavar="L",
+        help="As in add-noise, such as 12.5 or 9%; on its own, a standard deviation. [default: measured]",
+    ),
+    click.option("--method", metavar="NAME", help="The filter; see `eaad methods`. [default: dct-nlm]"),
+    set_option,
+)
+
+
+def take_job(options: dict[str, Any]) -> Denoising:
+    """The job that `job_options` describe. It removes them from `options`."""
+    from eaad.denoising.job import Denoising
+
+    return Denoising.choose(*map(options.pop, ("method", "noise", "noise_level", "strength", "assignments")))
+
+
+def summarise(report: dict[str, Any]) -> list[str]:
+    from eaad.denoising.words import noise_in_words, span
+
+    volumes, actions = report["volumes"], []
+    if any("salt-pepper" in volume["noise_parts"] for volume in volumes):
+        actions.append("filled in the impulses")
+    if filtered := [volume for volume in volumes if volume["stopped"] != "clean"]:
+        steps = span([volume["iterations"] for volume in filtered])
+        counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (report["parameters"]["iters"] != 1)
+        stabilised = any(volume["stabilised"] for volume in filtered)
+        actions += ["stabilised the variance"] * stabilised + [f"ran {counted}{report['method']}"]
+        actions += ["removed the bias"] * stabilised
+    verb = "found" if report["parameters"]["noise_level"] is None else "assumed"
+    shape = "×".join(map(str, report["shape"]))
+    return [
+        f"{verb} {noise_in_words(volumes)}",
+        f"{', '.join(actions) or 'changed nothing'}: {shape} in {report['timings']['total']:.2f} s",
+    ]
+
+
+@eaad_command("denoise")
+@volume_argument("source", "IN")
+@volume_argument("target", "OUT")
+@job_options
+@file_option("--residual", help="Save what was removed: the input minus the result.")
+@preview_option
+@filter_options
+def command(source: str, target: str, residual: str | None, **options: Any) -> None:
+    """Measure the noise and remove it, with nothing to tune.
+
+    OUT's suffix picks its format; - is standard input or output. A diffusion method runs for the number of
+    steps that is estimated to give the least error.
+
+    \b
+    eaad denoise in.nii.gz out.nii.gz --preview look.png
+    eaad denoise in.nrrd out.nrrd --method eaad --residual removed.nrrd
+    """
+    job = take_job(options)
+    require_distinct([source, options["mask"]], target, [options["report"], options["preview"], residual])
+    observers = take_preview(options)
+    if residual:
+        from eaad.denoising.residual import Residual
+
+        observers.append(Residual(residual))
+    filter_file(job, source, target, observers, summarise, **options)
