@@ -25,6 +25,8 @@ def read(
     endian: Literal["big", "little"] | None = None,
     offset: int | None = None,
     series: str | None = None,
+    axes: str | None = None,
+    line_bytes: tuple[int, int] | None = None,
 ) -> Volume:
     """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds real values.
 
@@ -32,11 +34,15 @@ def read(
         path: A file, a folder of slices, or "-" for standard input.
         shape, raw_dtype, endian, offset: The layout of a raw file whose name does not give it.
         series: Which volume to take from a folder or file that holds several.
+        axes: What a TIFF, npy or Zarr file's axes are, slowest first, such as "ZYX".
+        line_bytes: Where SEG-Y trace headers hold the inline and crossline numbers.
 
     Raises:
         VolumeFileError: The file is missing, damaged, or holds no volume.
     """
-    options = ReadOptions(tuple(shape) if shape else None, raw_dtype, endian, offset, series)
+    options = ReadOptions(
+        tuple(shape) if shape else None, raw_dtype, endian, offset, series, axes, line_bytes
+    )
     with io_formats.open_volume(path, options) as source:
         warn(source.warnings)
         return io_formats.read_source(source)

@@ -16,6 +16,14 @@ def history_line(command: str, values: Mapping[str, Any]) -> str:
     return " ".join((f"eaad {__version__} {command}", *shown))
 
 
+def records(line: str, command: str, values: Mapping[str, Any]) -> bool:
+    """Whether a line is of this command, in any version, and gives no other value for any of these."""
+    words = line.split(" ")
+    recorded = dict(word.split("=", 1) for word in words[3:] if "=" in word)
+    same = all(recorded[name] == show(value) for name, value in values.items() if name in recorded)
+    return words[2:3] == [command] and same
+
+
 def with_history(header: Header, command: str, values: Mapping[str, Any]) -> Header:
     return replace(header, history=(*header.history, history_line(command, values)))
 

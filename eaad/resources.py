@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
+_TYPICAL_RESIDENT_BYTES = 250 * 10**6  # with the compiler loaded, where the system does not tell
 
 
 def default_threads() -> int:
@@ -24,6 +26,53 @@ def default_threads() -> int:
                 quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
                 limits.append(math.ceil(quota / period))
     return min(limit for limit in limits if limit > 0)
+
+
+def default_memory() -> int:
+    """The least of the machine's memory, the cgroup's limit and SLURM's grant."""
+    limits = [2**62]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
+    with suppress(KeyError, ValueError):
+        cores = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", 1)
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * 2**20 * int(cores))
+    for folder in _cgroups("memory"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def resident_bytes() -> int:
+    """What this process holds now, after the allocator has given back what it can."""
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    with suppress(AttributeError, OSError, ValueError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return _TYPICAL_RESIDENT_BYTES
+
+
+def parse_bytes(text: str) -> int:
+    """4GB is 4·10⁹ bytes; 4GiB, and 4G as in SLURM, are 4·2³⁰."""
+    match = re.fullmatch(r"\s*(\d{1,15}\.?\d*|\.\d+)\s*(?:([kmgt])(i?b)?|b)?\s*", text.lower())
+    if not match:
+        raise ValueError(f"{text!r} is no size; write it like 400MB or 4GB")
+    base = 1000 if match[3] == "b" else 1024
+    return int(float(match[1]) * base ** ("kmgt".index(match[2]) + 1 if match[2] else 0))
+
+
+def show_bytes(count: int) -> str:
+    return (
+        f"{count / 1e9:.3g} GB"
+        if 1e9 <= count < 9e11
+        else f"{count / 1e6:.0f} MB"
+        if count < 1e9
+        else f"{count / 1e12:.3g} TB"
+    )
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -18,6 +19,34 @@ from eaad_cli.reading import Reader, read_options
 if TYPE_CHECKING:
     from eaad.running.filtering import Filtering
     from eaad.running.job import Job, Observer
+    from eaad.sources import Supply
+
+
+def _parse_size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
+    from eaad.resources import parse_bytes
+
+    try:
+        size = None if text is None else parse_bytes(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from error
+    if size is not None and size < 10**6:
+        raise click.BadParameter(f"{text} is below 1 MB; give a unit, as in 400MB or 4GB")
+    return size
+
+
+_large_run_options = together(
+    click.option(
+        "--max-memory",
+        callback=_parse_size,
+        metavar="SIZE",
+        help="Work in slabs rather than exceed this, such as 4GB. [default: what was granted]",
+    ),
+    file_option(
+        "--scratch", metavar="DIR", help="Where slabs wait. [default: $TMPDIR, or beside the output]"
+    ),
+    file_option("--checkpoint", metavar="DIR", help="Save progress here; the same command then resumes."),
+    click.option("--scheduler", metavar="ADDRESS|FILE|local", help="Hand the work to a Dask cluster."),
+)
 
 filter_options = together(
     file_option("--mask", help="Filter and measure only where this volume is not zero."),
@@ -29,9 +58,15 @@ filter_options = together(
         help="The values of grey levels 0 and 255. [default: the data's range]",
     ),
     click.option("--ignore-spacing", is_flag=True, help="Filter as if the voxels were cubes."),
+    click.option(
+        "--lattice",
+        type=click.Choice(["cc", "bcc"]),
+        help="The input's lattice, if its header does not say. [default: cc]",
+    ),
     dtype_option("float32"),
     write_options,
     file_option("--report", metavar="FILE.json", help="Write parameters, estimates and timings."),
+    _large_run_options,
     read_options,
 )
 
@@ -65,6 +100,7 @@ def filter_file(
     reader: Reader,
     mask: str | None,
     report: str | None,
+    lattice: str | None,
     **settings: Any,
 ) -> dict[str, Any]:
     """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
@@ -80,6 +116,8 @@ def filter_file(
     with ExitStack() as stack:
         supply = stack.enter_context(reader.open(source))
         mask_supply = stack.enter_context(reader.open(mask)) if mask else None
+        for each in filter(None, (supply, mask_supply)) if lattice else ():
+            _declare_lattice(each, lattice)
         advance = stack.enter_context(progress(supply.name))
         filtering = Filtering(job, supply, chosen, mask_supply, observers, advance)
         _say_which_axes(filtering)
@@ -103,6 +141,18 @@ def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Se
         if os.path.realpath(path) in taken:
             raise click.UsageError(f"{path} is named twice; give each output a file of its own")
         taken.add(os.path.realpath(path))
+
+
+def _declare_lattice(supply: Supply, lattice: Any) -> None:
+    if supply.header.lattice == lattice:
+        return
+    if lattice == "cc":
+        raise click.UsageError(
+            f"{supply.name} is on the BCC lattice; resample it with `eaad convert --lattice cc`"
+        )
+    supply.header = dataclasses.replace(supply.header, lattice=lattice)
+    taken = f"{supply.name} names no lattice, so its odd z slices are taken to be shifted by half a cell."
+    console.warn([f"{taken} To resample a Cartesian volume, use `eaad convert --lattice bcc`."])
 
 
 def _say_which_axes(filtering: Filtering) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from eaad.version import __version__
-from eaad_cli.failures import FAILED, INTERRUPTED, Terminated, explain
+from eaad_cli.failures import INTERRUPTED, Terminated, explain
 from eaad_cli.messages import console
 from eaad_cli.options import message_options
 
@@ -56,7 +56,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     try:
         status = cli.main(arguments, "eaad", standalone_mode=False)
         sys.stdout.flush()
-        return status or 0
+        return status if isinstance(status, int) else 0  # a filter gives its report, for `batch`
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code
@@ -69,12 +69,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 128 + stop.signal
     except Exception as error:
         message, status = explain(error)
-        if console.debug and not isinstance(error, click.UsageError):
-            import traceback
-
-            traceback.print_exc()
+        if not isinstance(error, click.UsageError):
+            console.show_traceback()
         console.error(message)
-        return status or FAILED
+        return status
 
 
 def main() -> None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def printable(text: str) -> str:
@@ -20,23 +22,46 @@ class Console:
         self.reset()
 
     def reset(self) -> None:
-        self.quiet = self.debug = self._told_of_compiling = False
+        self.quiet = self.debug = False
+        self._said: set[str] = set()
+
+    @property
+    def silent(self) -> bool:
+        return self.quiet or _collected.get() is not None
+
+    @contextmanager
+    def collecting(self) -> Iterator[list[str]]:
+        """Gathers this thread's warnings, and drops its notes: a batch has too many files for them."""
+        warnings: list[str] = []
+        token = _collected.set(warnings)
+        try:
+            yield warnings
+        finally:
+            _collected.reset(token)
 
     def note(self, text: str) -> None:
-        if not self.quiet:
+        if not self.silent:
             self._print(text)
 
     def warn(self, texts: Iterable[str]) -> None:
         for text in texts:
             self.note(f"warning: {text}")
+            if (collected := _collected.get()) is not None:
+                collected.append(text)
 
     def error(self, text: str) -> None:
         self._print(f"error: {text}")
 
-    def compiling(self, text: str) -> None:
-        if not self._told_of_compiling:
-            self._told_of_compiling = True
-            self.note(text)
+    def note_once(self, text: str) -> None:
+        if text not in self._said and not self.quiet:
+            self._said.add(text)
+            self._print(text)
+
+    def show_traceback(self) -> None:
+        if self.debug:
+            import traceback
+
+            traceback.print_exc()
 
     def _print(self, text: str) -> None:
         if sys.stderr:  # print would fall back to standard output, which may carry the volume

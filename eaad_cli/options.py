@@ -41,7 +41,7 @@ def eaad_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], c
         def run(threads: int | None, **options: Any) -> Any:
             from eaad.resources import default_threads
 
-            announce_compiling()
+            relay_notes()
             return function(threads=threads or default_threads(), **options)
 
         command = click.command(name, **settings)(run)
@@ -57,16 +57,17 @@ def eaad_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], c
 
 
 @functools.cache
-def announce_compiling() -> None:
+def relay_notes() -> None:
+    """The packages never print; they log what a user may want to know, such as that they are compiling."""
     import logging
 
-    class Announcer(logging.Handler):
+    class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            console.compiling(record.getMessage())
+            console.note_once(record.getMessage())
 
-    log = logging.getLogger("eaad.compile")
+    log = logging.getLogger("eaad")
     log.setLevel(logging.INFO)
-    log.addHandler(Announcer())
+    log.addHandler(Relay())
     log.propagate = False
 
 

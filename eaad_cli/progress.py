@@ -23,7 +23,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     def advance(fraction: float) -> None:
         nonlocal bar, last_line
         now = time.monotonic()
-        if console.quiet or now - started < _BAR_AFTER_SECONDS:
+        if console.silent or now - started < _BAR_AFTER_SECONDS:
             return
         if sys.stderr and sys.stderr.isatty():
             bar = bar or shown.enter_context(_bar(label))

@@ -44,7 +44,7 @@ class Reader:
             return read_source(source)
 
 
-_LAYOUT = ("shape", "raw_dtype", "endian", "offset", "series")
+_LAYOUT = ("shape", "raw_dtype", "endian", "offset", "series", "axes", "line_bytes")
 _positive = click.FloatRange(0, float("inf"), min_open=True, max_open=True)
 _options = together(
     click.option(
@@ -59,6 +59,16 @@ _options = together(
         "--offset", type=click.IntRange(0), metavar="BYTES", help="Raw input: bytes before the voxels."
     ),
     click.option("--series", metavar="N|UID", help="Which volume of a folder or file that holds several."),
+    click.option(
+        "--axes", metavar="LETTERS", help="TIFF, npy and Zarr: their axes, slowest first, as in ZYX."
+    ),
+    click.option(
+        "--line-bytes",
+        type=int,
+        nargs=2,
+        metavar="IN CROSS",
+        help="SEG-Y: where the line numbers are. [default: 189 193]",
+    ),
 )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,9 +17,25 @@ from io_formats import Volume
 
 
 def filter_data(job: Job, data: Any, spacing: Sequence[float] | None, mask: Any, settings: Settings) -> Any:
-    supply = ArraySupply(as_volume(data, spacing), "the volume")
-    mask_supply = None if mask is None else ArraySupply(as_volume(mask, name="the mask"), "the mask")
+    supply = ArraySupply(as_volume(_stand_in(data) if _is_lazy(data) else data, spacing), "the volume")
+    checked_mask = _stand_in(mask) if _is_lazy(data) and _is_lazy(mask) else mask
+    mask_supply = None if mask is None else ArraySupply(as_volume(checked_mask, name="the mask"), "the mask")
     filtering = Filtering(job, supply, settings, mask_supply)
-    result = filtering.to_volume()
+    if _is_lazy(data):
+        from eaad.running.lazy import filter_lazily
+
+        result = filter_lazily(filtering, data, mask.data if isinstance(mask, Volume) else mask)
+    else:
+        volume = filtering.to_volume()
+        result = volume if isinstance(data, Volume) else volume.data.reshape(np.shape(data))
     warn(filtering.warnings)
-    return result if isinstance(data, Volume) else result.data.reshape(np.shape(data))
+    return result
+
+
+def _is_lazy(data: Any) -> bool:
+    return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
+
+
+def _stand_in(lazy: Any) -> np.ndarray:
+    """An array of the same shape and type that takes no memory."""
+    return np.broadcast_to(np.zeros((), lazy.dtype), lazy.shape)

@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+import itertools
 import os
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eaad.casting import Caster, output_type
+from eaad.casting import Caster, output_type, working_precision
 from eaad.files import retyped
 from eaad.grids import require_same_grid
 from eaad.history import with_history
 from eaad.resources import default_threads
 from eaad.running.job import Frame, Job, Observer, Occasion
+from eaad.running.placement import Placement
 from eaad.running.settings import Settings, grid_of
-from eaad.sources import Supply, frames_of
+from eaad.sources import Supply
 from eaad.version import __version__
+from filters.core.blocks import Block, Operator, Probe, runs
 from filters.core.greyscale import INPUT, MASK, RESULT, enter_grey_levels
-from filters.core.memory_scene import MemoryScene
 from filters.core.scene import Scene
-from io_formats import Volume, check_output, write_blocks
+from io_formats import Volume, check_output, shared_output, split_suffix, write_blocks
 
 REPORT_VERSION = 1
 
 
 class Filtering:
-    """Everything is checked on construction; `to_file` or `to_volume` then does the work, once."""
+    """The job and the mask are checked on construction; `to_file` or `to_volume` then does the work, once."""
 
     def __init__(
         self,
@@ -48,23 +53,39 @@ class Filtering:
         self.warnings: list[str] = []
         self._cast = Caster(output_type(settings.dtype, supply.header.dtype))
         self._supplies = {INPUT: supply}
+        self._placement = Placement(self.grid, self._supplies, self.threads)
+        self._checkpoint: Any = None
         self._frames: list[dict[str, Any]] = []
-        self._seconds: Counter[str] = Counter()
+        self._seconds: dict[str, float] = defaultdict(float)
         if mask:
             self._attach(MASK, mask)
-        recorded = {
+        self._recorded = {
             **self.parameters,
             "intensity_range": settings.intensity_range,
             "ignore_spacing": settings.ignore_spacing or None,
             "masked": bool(mask) or None,
         }
-        self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, recorded)
+        self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, self._recorded)
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
-        force, compress = self.settings.force, self.settings.compress
-        check_output(path, self.header, force, compress)
-        with self._observed():
-            self.warnings += write_blocks(path, self.header, self._blocks(), force, compress)
+        settings = self.settings
+        check_output(path, self.header, settings.force, settings.compress)
+        with self._observed() as resources:
+            field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.observers)
+            self._placement.plan(
+                settings, field_bytes, self.job.whole_volume_bytes, os.fspath(path), resources
+            )
+            if settings.checkpoint:
+                self._open_checkpoint(Path(settings.checkpoint), resources)
+            if settings.scheduler and split_suffix(path)[1].lower().endswith(".zarr"):
+                self._write_from_workers(path)
+                return
+            blocks = self._blocks()
+            # The output is opened once there is something to write: a killed run then leaves nothing.
+            blocks = itertools.chain([next(blocks)], blocks)
+            self.warnings += write_blocks(
+                path, self.header, blocks, settings.force, settings.compress, settings.zarr_version
+            )
 
     def to_volume(self) -> Volume:
         data = np.empty(self.header.shape[::-1], self.header.dtype)
@@ -93,46 +114,14 @@ class Filtering:
             "volumes": self._frames,
             "clipped": self._cast.clipped,
             "threads": self.threads,
-            "timings": {name: round(float(value), 4) for name, value in seconds.items()},
+            "storage": self._placement.name,
+            "timings": {name: round(value, 4) for name, value in seconds.items()},
         }
 
-    def _attach(self, name: str, other: Supply) -> None:
-        require_same_grid(self.supply.name, self.supply.header, other.name, other.header, series=False)
-        self._supplies[name] = other
-
-    @contextmanager
-    def _observed(self) -> Iterator[None]:
-        with ExitStack() as resources, self._timed("total"):
-            about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings.force
-            for observer in self.observers:
-                observer.begin(Occasion(*about, resources, self._attach))
-            yield
-            self.warnings += self._cast.warnings
-            for observer in self.observers:
-                self.warnings += observer.finish()
-
-    @contextmanager
-    def _timed(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self._seconds[name] += time.perf_counter() - start  # type: ignore[assignment]
-
-    def _blocks(self) -> Iterator[np.ndarray]:
-        count, planes = self.header.frames, self.grid.shape[2]
-        feeds = {name: frames_of(supply, planes, count) for name, supply in self._supplies.items()}
-        for index in range(count):
-            with self._timed("read"):
-                scene = MemoryScene(
-                    self.grid, self.threads, **{name: next(next(feed)) for name, feed in feeds.items()}
-                )
-            with self._timed("filter"):
-                frame = self._filter(index, scene)
-            yield from map(
-                self._cast, scene.stream(frame.scale.result(scene, self._precision(scene)), RESULT)
-            )
-            del scene, frame
-
-    def _filter(self, index: int, scene: Scene) -> Frame:
+    def filter_scene(self, index: int, scene: Scene) -> Operator:
+        """Do the job on a scene that holds the supplies, and give the operator that makes its `RESULT`."""
+        if self._checkpoint:
+            self._keep_journal(index, scene)
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
             self.warnings.append(
@@ -144,9 +133,75 @@ class Filtering:
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.run(frame)})
         for observer in self.observers:
             observer.frame_ends(frame)
-        return frame
+        return scale.result(scene, working_precision(scene.dtype(INPUT), self._cast.dtype))
 
-    def _precision(self, scene: Scene) -> str:
-        """Wide types go through float64, so that untouched voxels come back exactly."""
-        wide = not np.can_cast(self._cast.dtype, np.float32) or scene.dtype(INPUT) == np.float64
-        return "float64" if wide else "float32"
+    def _attach(self, name: str, other: Supply) -> None:
+        require_same_grid(self.supply.name, self.supply.header, other.name, other.header, series=False)
+        self._supplies[name] = other
+
+    @contextmanager
+    def _observed(self) -> Iterator[ExitStack]:
+        with self._timed("total"), ExitStack() as resources:
+            about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings.force
+            for observer in self.observers:
+                observer.begin(Occasion(*about, resources, self._attach))
+            yield resources
+            self.warnings += self._cast.warnings
+            for observer in self.observers:
+                self.warnings += observer.finish()
+
+    @contextmanager
+    def _timed(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self._seconds[name] += time.perf_counter() - start
+
+    def _each_frame(self, deliver: Callable[[int, Scene, Operator], Iterator[Any]]) -> Iterator[Any]:
+        scenes = self._placement.scenes()
+        for index in range(self.header.frames):
+            with self._timed("read"):
+                scene = next(scenes)
+            with self._timed("filter"):
+                result = self.filter_scene(index, scene)
+            yield from deliver(index, scene, result)
+            del scene
+
+    def _blocks(self) -> Iterator[np.ndarray]:
+        return map(self._cast, self._each_frame(lambda index, scene, result: scene.stream(result, RESULT)))
+
+    def _write_from_workers(self, path: str | os.PathLike[str]) -> None:
+        with shared_output(path, self.header, self.settings.force, self.settings.zarr_version) as store:
+
+            def deliver(index: int, scene: Scene, result: Operator) -> Iterator[Caster]:
+                write = functools.partial(_write_result, store, index, result, self._cast.dtype)
+                return scene.scan(
+                    Probe(result.reads, 0, write), runs(range(self.grid.shape[2]), store.chunk_planes)
+                )
+
+            for cast in self._each_frame(deliver):
+                self._cast.clipped += cast.clipped
+                self._cast.zeroed += cast.zeroed
+        self.warnings += store.warnings
+
+    def _open_checkpoint(self, folder: Path, resources: ExitStack) -> None:
+        from eaad.storage.checkpoint import Checkpoint
+
+        run = {"command": self.job.command, **self._recorded, **dataclasses.asdict(self.grid)}
+        run |= {"shape": self.header.shape, "input_type": self.supply.header.dtype.name}
+        run["observers"] = sorted(type(each).__name__ for each in self.observers)
+        self._checkpoint = resources.enter_context(Checkpoint(folder, run).opened())
+
+    def _keep_journal(self, index: int, scene: Scene) -> None:
+        from eaad.storage.resuming import CheckpointJournal
+        from eaad.storage.saves import Saves
+
+        saves = Saves(self._checkpoint, index, scene, list(self._supplies))
+        scene.journal = CheckpointJournal(saves, keep_result=index + 1 < self.header.frames)
+
+
+def _write_result(
+    store: Any, frame: int, result: Operator, dtype: np.dtype, block: Block, planes: range
+) -> Caster:
+    cast = Caster(dtype)
+    store.write(frame, planes.start, cast(result.evaluate(block, planes)[RESULT]))
+    return cast

@@ -20,6 +20,12 @@ class Settings:
     threads: int | None = None
     force: bool = False
     compress: bool = False
+    zarr_version: int | None = None
+    max_memory: int | None = None
+    """Bytes; by default what the process was granted."""
+    scratch: str | None = None
+    checkpoint: str | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         ends = self.intensity_range

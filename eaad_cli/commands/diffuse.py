@@ -47,7 +47,7 @@ def take_job(options: dict[str, Any]) -> Diffusion:
     """The job that `job_options` describe. It removes them from `options`."""
     from eaad.diffusion import Diffusion
 
-    given = options.pop("assignments")
+    given = dict(options.pop("assignments"))
     for name in _PARAMETER_FLAGS:
         if (value := options.pop(name)) is not None:
             if name in given:
@@ -93,7 +93,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
     help="Save one of the method's maps, such as scale; see `eaad methods NAME`.",
 )
 @filter_options
-def command(source: str, target: str, **options: Any) -> None:
+def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     """Run one diffusion filter, exactly as parameterised.
 
     OUT's suffix picks its format; - is standard input or output. The defaults shown are those of the method
@@ -105,4 +105,4 @@ def command(source: str, target: str, **options: Any) -> None:
     """
     job = take_job(options)
     observers = [*_take_maps(job, source, target, options), *take_observers(job, source, target, options)]
-    filter_file(job, source, target, observers, summarise, **options)
+    return filter_file(job, source, target, observers, summarise, **options)

@@ -20,19 +20,12 @@ class MemoryScene(Scene):
     def __init__(self, grid: Grid, threads: int = 1, **fields: np.ndarray) -> None:
         super().__init__(grid)
         self._threads = Threads(threads)
-        self._fields: dict[str, np.ndarray] = {}
         # Arrays made here and seen by nobody else. Reusing them spares the page faults of fresh memory.
         self._own: list[np.ndarray] = []
         for name, array in fields.items():
             self.put(name, array)
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._fields
-
-    def dtype(self, name: str) -> np.dtype:
-        return self._fields[name].dtype
-
-    def apply(self, operator: Operator, times: int = 1) -> None:
+    def compute(self, operator: Operator, times: int = 1) -> None:
         for _ in range(times):
             source = self._block(operator.reads)
             target = Block(self.grid, source.planes, self._allocate(operator))
@@ -46,12 +39,8 @@ class MemoryScene(Scene):
             self.spans() if spans is None else spans,
         )
 
-    def alias(self, name: str, existing: str) -> None:
-        self._fields[name] = self._fields[existing]
-
     def drop(self, *names: str) -> None:
-        for name in names:
-            self._fields.pop(name, None)
+        super().drop(*names)
         self._own = [array for array in self._own if self._is_named(array)]
 
     def whole(self, name: str) -> np.ndarray:

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from filters.core.blocks import Operator, Probe, runs
 from filters.core.grid import Grid
+from filters.core.journal import Journal
 
 T = TypeVar("T")
 
@@ -29,28 +30,35 @@ class Scene(ABC):
         """The grey level of intensity 0, for methods that model signal-dependent noise."""
         self.voxels_inside = grid.voxels
         """How many voxels are finite and within the mask."""
+        self.journal = Journal()
+        self._fields: dict[str, Any] = {}
 
-    @abstractmethod
-    def __contains__(self, name: str) -> bool: ...
+    def __contains__(self, name: str) -> bool:
+        return name in self._fields
 
-    @abstractmethod
-    def dtype(self, name: str) -> np.dtype: ...
+    def dtype(self, name: str) -> np.dtype:
+        return self._fields[name].dtype
 
-    @abstractmethod
     def apply(self, operator: Operator, times: int = 1) -> None:
         """Run an operator over the whole volume, each time on the results of the last."""
+        self.journal.apply(self, operator, times)
+
+    @abstractmethod
+    def compute(self, operator: Operator, times: int = 1) -> None:
+        """The work of `apply`, which the journal may spare."""
 
     @abstractmethod
     def scan(self, probe: Probe[T], spans: Sequence[range] | None = None) -> Iterator[T]:
         """The probe's result for each run of planes, in order; by default for `spans()`."""
 
-    @abstractmethod
     def alias(self, name: str, existing: str) -> None:
         """Give a field a second name, under which it outlives the next `apply`."""
+        self._fields[name] = self._fields[existing]
 
-    @abstractmethod
     def drop(self, *names: str) -> None:
         """Forget fields and free their room. Unknown names are passed over."""
+        for name in names:
+            self._fields.pop(name, None)
 
     @abstractmethod
     def whole(self, name: str) -> np.ndarray:

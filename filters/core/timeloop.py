@@ -25,6 +25,7 @@ def evolve(
     if method.prepare:
         run.values |= method.prepare(scene, run.values)
     _look(watchers, scene, run)
+    scene.journal.loop_begins(scene, run)
     update, last = None, run.values["iters"]
     while run.step < last and not run.stopped:
         if method.refresh:
@@ -38,9 +39,11 @@ def evolve(
         scene.apply(update, steps)
         run.step += steps
         _look(watchers, scene, run)
+        scene.journal.stepped(scene, run)
         progress(run.step / last)
     scene.drop(PREVIOUS.name)
     run.stopped = run.stopped or "iterations"
+    scene.journal.loop_ends(scene, run)
     return run
 
 

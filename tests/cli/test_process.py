@@ -61,14 +61,21 @@ def test_a_closed_pipe_ends_quietly(arguments):
 def test_a_signal_leaves_the_old_output_and_nothing_else(stop, status):
     Path("out.nrrd").write_text("old")
     process = subprocess.Popen(
-        [*EAAD, "diffuse", "in.nii.gz", "out.nrrd", "--force", "--iters", "100000000"],
+        [*EAAD, "diffuse", "-", "out.nrrd", "--force"],
+        stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
     )
     try:
+        # Half of a series, so that the signal finds the output half written.
+        process.stdin.write(
+            b"NRRD0004\ntype: uchar\ndimension: 4\nsizes: 64 64 64 2\nencoding: raw\n\n" + bytes(64**3)
+        )
+        process.stdin.flush()
         wait_for(lambda: len(list(Path().iterdir())) > 2)
         process.send_signal(stop)
-        assert b"Traceback" not in process.communicate(timeout=60)[1]
+        process.wait(60)
+        assert b"Traceback" not in process.communicate()[1]
     finally:
         process.kill()
     assert process.returncode == status

@@ -1,7 +1,7 @@
 """The on-disk cache of machine code.
 
 A file's name is the hash of everything that shaped its code, it carries a checksum, and it appears by
-rename. So writers need no lock, and a damaged or unwritable cache only costs a compilation.
+rename. So a damaged or unwritable cache, or one whose locks do not work, only costs a compilation.
 """
 
 from __future__ import annotations
@@ -9,9 +9,13 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
+from filters.core.locking import exclusively
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_PATIENCE_SECONDS = 60
 
 
 def cache_folder() -> Path:
@@ -19,6 +23,19 @@ def cache_folder() -> Path:
         return Path(chosen)
     base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     return Path(base or Path.home() / ".cache") / "eaad"
+
+
+def cached(key: str, make: Callable[[], bytes]) -> bytes:
+    """Of several processes that need the same code, one makes it while the others wait a while."""
+    if code := fetch(key):
+        return code
+    with contextlib.ExitStack() as turn:
+        with contextlib.suppress(OSError, RuntimeError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            turn.enter_context(exclusively(cache_folder() / f"{key}.lock", _PATIENCE_SECONDS))
+        if not (code := fetch(key)):
+            keep(key, code := make())
+    return code
 
 
 def fetch(key: str) -> bytes | None:

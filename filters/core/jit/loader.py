@@ -21,7 +21,7 @@ import llvmlite.binding as llvm
 from filters.core.expr import LANES
 from filters.core.jit import cache
 
-compile_log = logging.getLogger("eaad.compile")
+_log = logging.getLogger("eaad.compile")
 
 _lock = threading.Lock()
 _addresses: dict[str, int] = {}
@@ -35,18 +35,19 @@ def entry_address(description: str, build: Callable[[], Callable[..., None]]) ->
         if description not in _addresses:
             key = hashlib.sha256((_toolchain() + description).encode()).hexdigest()[:40]
             symbol = f"eaad_{key}"
-            code = cache.fetch(key)
-            if code is None:
-                compile_log.info("compiling for this processor; later runs reuse the result")
-                from filters.core.jit.compiler import compile_entry
-
-                code = compile_entry(build(), symbol, target_machine())
-                cache.keep(key, code)
+            code = cache.cached(key, lambda: _compile(build, symbol))
             engine = _engine()
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _addresses[description] = engine.get_function_address(symbol)
         return _addresses[description]
+
+
+def _compile(build: Callable[[], Callable[..., None]], symbol: str) -> bytes:
+    _log.info("compiling for this processor; later runs reuse the result")
+    from filters.core.jit.compiler import compile_entry
+
+    return compile_entry(build(), symbol, target_machine())
 
 
 @functools.cache

@@ -1,0 +1,1 @@
+"""One job over many files: finding them, naming the outputs, and sharing out the work."""

@@ -1,0 +1,40 @@
+"""Runs a job on a Dask array."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import dask.array
+import numpy as np
+
+from eaad.casting import Caster
+from eaad.errors import ParameterError
+from eaad.running.filtering import Filtering
+from eaad.storage.lazy_scene import LazyScene
+from filters.core.greyscale import INPUT, MASK, RESULT
+
+
+def filter_lazily(filtering: Filtering, data: Any, mask: Any) -> Any:
+    """A Dask array with the shape and chunks of `data`, and the bytes of a run in memory."""
+    if filtering.job.whole_volume_bytes:
+        raise ParameterError(
+            f"{filtering.parameters['method']} needs the whole volume; compute the Dask array first"
+        )
+    header, frames = filtering.header, []
+    for index in range(header.frames):
+        given = {INPUT: data} if mask is None else {INPUT: data, MASK: dask.array.asarray(mask)}
+        scene = LazyScene(filtering.grid, **{name: _frame(array, index) for name, array in given.items()})
+        scene.apply(filtering.filter_scene(index, scene))
+        frames.append(scene.array(RESULT).map_blocks(_cast, header.dtype, dtype=header.dtype))
+    return dask.array.stack(frames).reshape(data.shape[::-1]).T.rechunk(data.chunks)
+
+
+def _frame(array: Any, index: int) -> Any:
+    """One volume as [z, y, x]. A single volume serves for every frame."""
+    array = array[:, :, np.newaxis] if array.ndim == 2 else array
+    series = array.shape[:2:-1]
+    return array.T[np.unravel_index(index % np.prod(series, dtype=int), series)]
+
+
+def _cast(block: np.ndarray, to: np.dtype) -> np.ndarray:
+    return Caster(to)(block)

@@ -1,0 +1,143 @@
+"""Decides where a run's fields are kept, and fills each frame's scene."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eaad.errors import DataError
+from eaad.resources import default_memory, resident_bytes, show_bytes
+from eaad.running.settings import Settings
+from eaad.sources import Supply, frames_of, planes_per_block
+from filters.core.blocks import Block, Operator, runs
+from filters.core.greyscale import INPUT
+from filters.core.grid import Grid
+from filters.core.memory_scene import MemoryScene
+from filters.core.scene import Scene
+
+# The compiler, should it be needed, and the blocks on their way to and from the files.
+_OVERHEAD = 200 * 10**6
+_THREAD_PLANES = 16
+_FIXED_ALLOWANCE = 250 * 10**6
+
+_log = logging.getLogger("eaad.placement")
+
+
+class Placement:
+    def __init__(self, grid: Grid, supplies: Mapping[str, Supply], threads: int) -> None:
+        """In memory, until `plan` finds otherwise."""
+        self._grid, self._supplies, self._threads = grid, supplies, threads
+        self._workers: Any = None
+        self.name = "memory"
+
+    def plan(
+        self, settings: Settings, field_bytes: int, whole_bytes: int, output: str, resources: ExitStack
+    ) -> None:
+        """`field_bytes` and `whole_bytes` are for each voxel, beside the supplies."""
+        main, voxels = self._supplies[INPUT], self._grid.voxels
+        if settings.scheduler:
+            if whole_bytes:
+                raise DataError(
+                    f"this method needs all of {main.name} in one process, with "
+                    f"{show_bytes(whole_bytes * voxels)} of memory. Run it without --scheduler."
+                )
+            self._use_cluster(settings, _beside(output), resources)
+            return
+        cap, used = settings.max_memory or default_memory(), resident_bytes() + _OVERHEAD
+        supplied = sum(supply.header.dtype.itemsize for supply in self._supplies.values())
+        inside = len(self._supplies) > 1 or main.header.dtype.kind == "f"
+        planes = 4 * _THREAD_PLANES * self._threads * voxels // self._grid.shape[2]
+        needed = (
+            used
+            + min(planes, 32 * voxels)
+            + voxels * (supplied + inside + field_bytes)
+            + self._unstreamed_bytes()
+        )
+        if main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes:
+            # Wide voxels wait on disk, so that memory does not depend on the storage type.
+            cap = min(cap, _FIXED_ALLOWANCE + voxels * (4 + field_bytes))
+        if needed <= cap:
+            return
+        whole = whole_bytes * voxels + self._unstreamed_bytes()
+        if whole and used + whole > cap:
+            cause = (
+                "this method needs all of it at once" if whole_bytes else "its file cannot be read in parts"
+            )
+            raise DataError(
+                f"{main.name} needs {show_bytes(used + whole)} of memory, because {cause}; "
+                f"{show_bytes(cap)} is allowed. Raise --max-memory."
+            )
+        from eaad.storage.workers import LocalWorkers
+
+        scratch = _scratch(settings.scratch or os.environ.get("TMPDIR") or _beside(output))
+        self._workers, self.name = LocalWorkers(main.name, cap, self._threads, scratch), "slabs"
+        _log.info(f"working in slabs to stay within {show_bytes(cap)}, with working files in {scratch}")
+
+    def scenes(self) -> Iterator[Scene]:
+        """Each frame's scene, holding the supplies."""
+        frames, depth = self._supplies[INPUT].header.frames, self._grid.shape[2]
+        planes = planes_per_block(self._supplies[INPUT].header) if self._workers else depth
+        feeds = {name: frames_of(supply, planes, frames) for name, supply in self._supplies.items()}
+        for index in range(frames):
+            if self._workers:
+                yield self._stored_scene(index, feeds, runs(range(depth), planes))
+            else:
+                yield MemoryScene(
+                    self._grid, self._threads, **{name: next(next(feed)) for name, feed in feeds.items()}
+                )
+
+    def _stored_scene(
+        self, index: int, feeds: Mapping[str, Iterator[Iterator[np.ndarray]]], pieces: list[range]
+    ) -> Scene:
+        from eaad.storage.stored_scene import StoredScene
+
+        scene = StoredScene(self._grid, self._workers)
+        for name, supply in self._supplies.items():
+            if self.name == "cluster" and (reader := getattr(supply, "planes", None)):
+                fetch = functools.partial(_fetch, reader, index % supply.header.frames, name)
+                # The scratch memory is for a run of planes as it is read and decoded.
+                scene.compute(Operator((), {name: supply.header.dtype.name}, 0, fetch, 2**26))
+            else:
+                scene.spill(name, supply.header.dtype, pieces, next(feeds[name]))
+        return scene
+
+    def _use_cluster(self, settings: Settings, beside_output: str, resources: ExitStack) -> None:
+        from eaad.storage.cluster import ClusterWorkers, connect
+
+        client = resources.enter_context(connect(str(settings.scheduler), self._threads))
+        scratch = _scratch(settings.scratch or beside_output)
+        self._workers, self.name = ClusterWorkers(client, scratch, settings.max_memory, resources), "cluster"
+        if not getattr(self._supplies[INPUT], "planes", None):
+            _log.info(
+                f"{self._supplies[INPUT].name} is not Zarr, so this process has to read it for the workers"
+            )
+
+    def _unstreamed_bytes(self) -> int:
+        whole = (supply.header for supply in self._supplies.values() if not supply.streams)
+        return sum(math.prod(header.shape) * header.dtype.itemsize for header in whole)
+
+
+def _beside(output: str) -> str:
+    return tempfile.gettempdir() if output == "-" or output.startswith("/dev/") else str(Path(output).parent)
+
+
+def _scratch(name: str) -> Path:
+    from eaad.storage.stores import blaming
+
+    with blaming(Path(name)):
+        Path(name).mkdir(parents=True, exist_ok=True)
+    return Path(name)
+
+
+def _fetch(reader: Any, frame: int, name: str, source: Block, target: Block) -> None:
+    for planes in runs(target.planes, max(2**25 // target[name][0].nbytes, 1)):
+        target.cut(planes)[name][:] = reader.read(frame, planes.start, planes.stop)

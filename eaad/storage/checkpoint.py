@@ -1,0 +1,85 @@
+"""A checkpoint folder, and the run that it belongs to. docs/clusters.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eaad.errors import DataError
+from eaad.storage.stores import blaming
+from filters.core.locking import exclusively
+
+FORMAT_VERSION = 1
+_INDEX = "checkpoint.json"
+_FRAME = "eaad-frame-"
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, description: Mapping[str, Any]) -> None:
+        self.folder = folder
+        self._description = json.loads(json.dumps({**description, "byte_order": sys.byteorder}))
+
+    @contextmanager
+    def opened(self) -> Iterator[Checkpoint]:
+        """Refuses the checkpoint of another run. When this run succeeds, its files are removed."""
+        with blaming(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+        with exclusively(self.folder / "eaad.lock") as alone:
+            if not alone:
+                raise DataError(
+                    f"another run is using the checkpoint in {self.folder}. Give each its own folder."
+                )
+            if (stored := self.read(self.folder / _INDEX)) is None:
+                self._remove_frames()
+                self.write(self.folder / _INDEX, {"format_version": FORMAT_VERSION, "run": self._description})
+            else:
+                self._require_same_run(stored)
+            yield self
+            self._remove_frames()
+            (self.folder / _INDEX).unlink()
+
+    def frame_folder(self, index: int) -> Path:
+        folder = self.folder.resolve() / f"{_FRAME}{index}"
+        with blaming(self.folder):
+            folder.mkdir(exist_ok=True)
+        return folder
+
+    def refusal(self, cause: str) -> DataError:
+        return DataError(f"the checkpoint in {self.folder} {cause}. Name another folder, or delete this one.")
+
+    def read(self, path: Path) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads(path.read_bytes()))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, TypeError) as error:
+            raise self.refusal(f"has a damaged {path.name}") from error
+
+    def write(self, path: Path, content: Mapping[str, Any]) -> None:
+        temporary = path.with_suffix(".new")
+        with blaming(self.folder):
+            with temporary.open("w") as file:
+                json.dump(content, file)
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+
+    def _require_same_run(self, stored: Mapping[str, Any]) -> None:
+        if (version := stored.get("format_version")) != FORMAT_VERSION:
+            raise self.refusal(f"has format version {version}, and this eaad reads {FORMAT_VERSION}")
+        if not isinstance(stored.get("run"), dict):
+            raise self.refusal(f"has a damaged {_INDEX}")
+        # Only the stored keys are compared, so that a later release may add parameters.
+        for key, value in stored["run"].items():
+            if (now := self._description.get(key)) != value:
+                raise self.refusal(f"is of another run: its {key} is {value}, not {now}")
+
+    def _remove_frames(self) -> None:
+        for path in self.folder.glob(f"{_FRAME}*"):
+            shutil.rmtree(path, ignore_errors=True)
