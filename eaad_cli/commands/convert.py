@@ -1,28 +1,68 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Literal
+
+import click
+
 from eaad_cli.messages import console
 from eaad_cli.options import dtype_option, eaad_command, volume_argument, write_options
 from eaad_cli.reading import Reader, read_options
 
 
 @eaad_command("convert")
-@volume_argument("source", "IN")
+@volume_argument("sources", "IN [IN2]", nargs=-1, required=True)
 @volume_argument("target", "OUT")
+@click.option(
+    "--lattice",
+    "to_lattice",
+    type=click.Choice(["cc", "bcc"]),
+    help="The output's lattice: resample IN to it, or join IN and IN2 as the sub-lattices of a BCC volume.",
+)
 @dtype_option("same")
 @write_options
 @read_options
 def command(
-    source: str, target: str, dtype: str, force: bool, compress: bool, reader: Reader, threads: int
+    sources: Sequence[str],
+    target: str,
+    to_lattice: Literal["cc", "bcc"] | None,
+    dtype: str,
+    force: bool,
+    compress: bool,
+    reader: Reader,
+    threads: int,
 ) -> None:
-    """Change a volume's format or type.
+    """Change a volume's format, type or lattice.
 
-    Nothing is lost unless --dtype asks for it, or a warning says what the format cannot hold.
+    Nothing is lost unless --dtype or --lattice asks for it, or a warning says what the format cannot hold.
+
+    \b
+    eaad convert scan.nii.gz scan.nrrd
+    eaad convert scan.nrrd bcc.nrrd --lattice bcc --dtype float32
+    eaad convert corners.nrrd centres.nrrd bcc.nrrd --lattice bcc
     """
+    if len(sources) > (2 if to_lattice else 1):
+        raise click.UsageError("give one input and one output; two inputs are joined, which needs --lattice")
     from eaad.files import copy_volume
     from eaad.history import with_history
+    from eaad.sources import Supply
     from io_formats import check_output
 
     check_output(target, force=force, compress=compress)
-    with reader.open(source) as supply:
-        supply.header = with_history(supply.header, "convert", {"dtype": dtype, "spacing": reader.spacing})
+    with ExitStack() as files:
+        parts = [files.enter_context(reader.open(path)) for path in sources]
+        supply: Supply = parts[0]
+        joined = None
+        if len(parts) == 2:
+            from eaad.lattices.joining import Joined
+
+            supply = joined = Joined(*parts)
+        if to_lattice and to_lattice != supply.header.lattice:
+            from eaad.lattices.resampling import Resampled
+
+            supply = Resampled(supply, to_lattice, threads)
+        values = {"dtype": dtype, "spacing": reader.spacing, "lattice": to_lattice, "joined": joined and True}
+        supply.header = with_history(supply.header, "convert", values)
         console.warn(copy_volume(supply, target, dtype, force, compress))
+        console.warn(joined.warnings if joined else ())

@@ -1,0 +1,1 @@
+"""The jobs behind `eaad stencils` and `eaad convert --lattice`."""

@@ -1,0 +1,1 @@
+"""Pictures of whole volumes, by ray casting."""

@@ -1,0 +1,100 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from eaad_cli.commands.view import _short_names
+from eaad_cli.messages import console
+from eaad_cli.options import eaad_command, file_option, force_option, volume_argument
+from eaad_cli.progress import progress
+from eaad_cli.reading import Reader, read_options
+
+_LARGEST_SIDE = 4096
+
+
+def _size(context: click.Context, option: click.Parameter, text: str) -> tuple[int, int]:
+    sides = text.lower().replace("×", "x").split("x")
+    if len(sides) > 2 or not all(side.isdecimal() and 0 < int(side) <= _LARGEST_SIDE for side in sides):
+        raise click.BadParameter(f"give a side such as 800, or 800x600; at most {_LARGEST_SIDE}")
+    return int(sides[0]), int(sides[-1])
+
+
+@eaad_command("render")
+@volume_argument("sources", "FILE...", nargs=-1, required=True)
+@file_option("--output", "-o", metavar="PICTURE", required=True, help="A .png file.")
+@click.option(
+    "--mode",
+    type=click.Choice(["iso", "dvr", "mip"]),
+    help="A shaded surface, direct volume rendering, or the maximum along each ray. [default: iso]",
+)
+@click.option(
+    "--iso", type=float, metavar="V", help="The surface's value. [default: between dark and bright]"
+)
+@click.option("--window", type=float, nargs=2, metavar="LO HI", help="dvr, mip: from clear to solid white.")
+@click.option(
+    "--opacity",
+    type=click.FloatRange(0, min_open=True),
+    default=1.0,
+    metavar="X",
+    help="dvr: lower shows more of the inside. [default: 1]",
+)
+@click.option("--azimuth", type=float, metavar="DEGREES", help="From the front, rightwards. [default: 30]")
+@click.option("--elevation", type=float, metavar="DEGREES", help="From level, upwards. [default: 20]")
+@click.option(
+    "--zoom", type=click.FloatRange(0.01, 1000), default=1.0, metavar="X", help="1 fits the whole volume."
+)
+@click.option(
+    "--size", default="800", callback=_size, metavar="N|WxH", help="Pixels a volume. [default: 800]"
+)
+@click.option(
+    "--gradient",
+    metavar="NAME",
+    help="For shading: an x filter of `eaad stencils list`, or epsilon. [default: 4-cd or OPT16]",
+)
+@click.option("--background", type=click.Choice(["black", "white"]), default="black", help="[default: black]")
+@click.option(
+    "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
+)
+@click.option(
+    "--title", "titles", multiple=True, metavar="TEXT", help="In place of a name; one for each FILE."
+)
+@force_option
+@read_options
+def command(
+    sources: Sequence[str],
+    output: str,
+    background: str,
+    volume: int | None,
+    titles: Sequence[str],
+    force: bool,
+    reader: Reader,
+    **settings: Any,
+) -> None:
+    """Draw volumes in 3D, side by side.
+
+    All share the first one's levels. Spacing and orientation come from the header; NaN voxels are empty.
+
+    \b
+    eaad render scan.nii.gz -o scan.png
+    eaad render noisy.nrrd out.nrrd -o figure.png --iso 600 --azimuth 90
+    eaad render vessels.nrrd -o vessels.png --mode mip
+    """
+    if titles and len(titles) != len(sources):
+        raise click.UsageError(f"give one --title for each volume: {len(sources)}, not {len(titles)}")
+    from eaad.rendering.renderer import Renderer
+    from eaad.rendering.sheet import check_sheet, save_sheet
+
+    renderer = Renderer(frame=volume or 0, white=background == "white", **settings)
+    check_sheet(output, force)
+    pictures = []
+    for path in sources:
+        with reader.open(path) as supply, progress(f"rendering {supply.name}") as advance:
+            pictures.append(renderer.render(supply, advance))
+        if volume is None and supply.header.frames > 1:
+            console.note(f"{supply.name}: showing the first of {supply.header.frames} volumes; see --volume")
+    for note in renderer.notes:
+        console.note(note)
+    console.warn(renderer.warnings)
+    save_sheet(output, pictures, titles or _short_names(sources) * (len(sources) > 1), renderer.white, force)

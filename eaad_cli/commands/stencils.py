@@ -1,0 +1,217 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+from eaad_cli.messages import console
+from eaad_cli.options import eaad_command, file_option, force_option, json_option, message_options, together
+from eaad_cli.output import print_table, to_json
+
+if TYPE_CHECKING:
+    from filters.core.stencils import Stencil
+    from filters.design.lattice import Lattice
+
+_report_options = together(
+    json_option,
+    file_option("--plot", metavar="PICTURE", help="Also plot the Taylor coefficients: .png, .pdf or .svg."),
+    force_option,
+)
+
+
+@click.group("stencils")
+@message_options
+def command() -> None:
+    """List, design and test derivative filters on regular lattices.
+
+    Weights are signed for convolution. OF is the highest degree of polynomial that a filter differentiates
+    exactly, and EF the order of its error.
+    """
+
+
+@command.add_command
+@eaad_command("list")
+@_report_options
+def list_command(as_json: bool, plot: str | None, force: bool, threads: int) -> None:
+    """List the filters of Hossain's thesis."""
+    from filters.core.stencils import CATALOGUE
+
+    records = _report(list(CATALOGUE.values()), as_json, plot, force)
+    keys = "name", "lattice", "derivative", "of", "ef", "size"
+    rows = [
+        [*(each[key] for key in keys), ",".join(each["shells"]), f"{each['error']:.3g}"] for each in records
+    ]
+    if not as_json:
+        print_table(("name", "lattice", "derivative", "OF", "EF", "weights", "shells", "error"), rows)
+
+
+@command.add_command
+@eaad_command("show")
+@click.argument("names", metavar="NAME...", nargs=-1, required=True)
+@_report_options
+def show_command(names: Sequence[str], as_json: bool, plot: str | None, force: bool, threads: int) -> None:
+    """Print filters' weights and Taylor coefficients."""
+    from eaad.lattices.stencils import find_stencil
+
+    records = _report([find_stencil(name) for name in names], as_json, plot, force)
+    if not as_json:
+        _print_in_full(records)
+
+
+def _shells(context: click.Context, option: click.Parameter, text: str | None) -> list[Fraction] | None:
+    if text is None:
+        return None
+    try:
+        # No exponents: 1e999999999 would take minutes to expand.
+        shells = [] if "e" in text.lower() else [*map(Fraction, text.replace(",", " ").split())]
+    except (ValueError, ZeroDivisionError):
+        shells = []
+    if not shells or min(shells) < 0:
+        raise click.BadParameter("give squared distances, such as 3,4,8,12")
+    return shells
+
+
+@command.add_command
+@eaad_command("design")
+@click.option("--lattice", type=click.Choice(["cc", "bcc", "fcc"], False), help="[default: cc]")
+@click.option(
+    "--generator",
+    metavar="MATRIX",
+    help='Any other lattice, row by row, with its basis vectors as columns: "1,1/2,0; 0,0.866,0; 0,0,1".',
+)
+@click.option("--derivative", default="x", metavar="AXES", help="Such as x, xy or xxz. [default: x]")
+@click.option(
+    "--order", type=click.IntRange(1), default=2, metavar="N", help="The error order, EF. [default: 2]"
+)
+@click.option(
+    "--shells",
+    callback=_shells,
+    metavar="D,...",
+    help="The sites' squared distances, such as 3,4,8,12. [default: the nearest that suffice]",
+)
+@click.option(
+    "--minimise",
+    "--minimize",
+    type=click.Choice(["error", "weights"]),
+    default="error",
+    help="The next order's error, or the number of weights. [default: error]",
+)
+@_report_options
+def design_command(
+    lattice: str | None,
+    generator: str | None,
+    derivative: str,
+    order: int,
+    shells: list[Fraction] | None,
+    minimise: Literal["error", "weights"],
+    as_json: bool,
+    plot: str | None,
+    force: bool,
+    threads: int,
+) -> None:
+    """Solve for a filter, in exact arithmetic.
+
+    \b
+    eaad stencils design --lattice fcc --derivative xy --order 4
+    eaad stencils design --lattice bcc --order 4 --shells 3,4,8,12 --minimise weights
+    """
+    if lattice and generator is not None:
+        raise click.UsageError("give --lattice or --generator, not both")
+    from filters.design.designer import design
+    from filters.design.lattice import Lattice
+
+    _check_plot(plot, force)
+    sites = Lattice.named(lattice or "cc") if generator is None else Lattice.generated(generator)
+    found = design(sites, derivative.lower(), order, shells, minimise)
+    if not found.proven:
+        console.warn(
+            ["the search was cut short, so a filter with fewer weights may exist. Give fewer --shells."]
+        )
+    records = _report([found.stencil], as_json, plot, force, sites)
+    if not as_json:
+        _print_in_full(records)
+
+
+@command.add_command
+@eaad_command("accuracy")
+@click.option(
+    "--size", type=click.IntRange(8, 2000), default=200, metavar="N", help="Cast N × N rays. [default: 200]"
+)
+@click.option("--azimuth", type=click.FloatRange(-360, 360), default=30.0, help="As in render. [default: 30]")
+@click.option("--elevation", type=click.FloatRange(-90, 90), default=20.0, help="As in render. [default: 20]")
+@json_option
+def accuracy_command(size: int, azimuth: float, elevation: float, as_json: bool, threads: int) -> None:
+    """Measure gradient errors and orders of convergence.
+
+    The errors are RMS values on the visible iso-surfaces of two test functions, beside those in Table 4.2
+    of Hossain's thesis.
+    """
+    from eaad.lattices.accuracy import convergence_order, surface_errors
+    from filters.core.stencils import CATALOGUE
+
+    errors = list(surface_errors(size, azimuth, elevation))
+    orders: list[dict[str, Any]] = [
+        {
+            "filter": each.name,
+            "lattice": each.lattice,
+            "ef": each.order,
+            "measured_order": convergence_order(each),
+        }
+        for each in CATALOGUE.values()
+    ]
+    if as_json:
+        print("\n".join(map(to_json, errors + orders)))
+        return
+    rows = [
+        [each["function"], each["lattice"], each["filter"]]
+        + [
+            f"{each[key]:#.3g}"
+            for kind in ("vector", "angle")
+            for key in (f"{kind}_error", f"thesis_{kind}_error")
+        ]
+        for each in errors
+    ]
+    headings = "function", "lattice", "filter", "vector error", "thesis", "angle error (°)", "thesis"
+    print_table(headings, rows, right=range(3, 7))
+    print()
+    rows = [[each["filter"], each["ef"], f"{each['measured_order']:.2f}"] for each in orders]
+    print_table(("filter", "EF", "measured order"), rows, right=(1, 2))
+
+
+def _check_plot(plot: str | None, force: bool) -> None:
+    if plot is not None:
+        from eaad.pictures.figures import check_picture
+
+        check_picture(plot, force)
+
+
+def _report(
+    stencils: list[Stencil], as_json: bool, plot: str | None, force: bool, lattice: Lattice | None = None
+) -> list[dict[str, Any]]:
+    """The filters' records, after any plot and JSON."""
+    from eaad.lattices.stencils import describe_stencil, plot_coefficients
+
+    if plot is not None:
+        plot_coefficients(plot, stencils, force, lattice)
+    records = [describe_stencil(each) for each in stencils]
+    if as_json:
+        print("\n".join(map(to_json, records)))
+    return records
+
+
+def _print_in_full(records: list[dict[str, Any]]) -> None:
+    for place, each in enumerate(records):
+        if place:
+            print()
+        print(
+            f"{each['name']}: the {each['derivative']} derivative on {each['lattice']}; {each['of']}-OF, "
+            f"{each['ef']}-EF, {each['size']} weights on the shells {','.join(each['shells'])}\n"
+        )
+        weights = [[*term["offset"], term["weight"]] for term in each["weights"]]
+        print_table(("x", "y", "z", "weight"), weights, right=range(4))
+        print()
+        errors = [list(term.values()) for term in each["taylor"]]
+        print_table(("error in", "Taylor coefficient"), errors, right=[1])
+        print(f"\nSum of their squares: {each['error']:.6g}")
