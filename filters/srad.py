@@ -6,7 +6,7 @@ Both compare q², the local variance over the squared local mean, with the speck
 from __future__ import annotations
 
 from filters.adaptive.moments import Moments, box_moments, moments_of
-from filters.adaptive.noise import commonest_deviation
+from filters.adaptive.noise import brightness_floor, commonest_deviation
 from filters.adaptive.region import REGION, checked_limit
 from filters.adaptive.step import ANY_STEP, semi_implicit_change
 from filters.core.blocks import Operator
@@ -20,10 +20,17 @@ from filters.core.scene import Scene
 from filters.core.sweep import sweep
 
 
-def refresh(scene: Scene, values: Values) -> Values:
+def prepare(scene: Scene, values: Values) -> Values:
     # Speckle needs positive data. If the range goes below 0, as in CT, intensities count from its bottom.
-    zero = min(scene.black, 0.0)
-    return {"remaining_speckle": commonest_deviation(scene, U, values["region"], zero), "_zero": zero}
+    return {"_zero": min(scene.black, 0.0), "_floor": brightness_floor(scene, values["region"])}
+
+
+def refresh(scene: Scene, values: Values) -> Values:
+    return {
+        "remaining_speckle": commonest_deviation(
+            scene, U, values["region"], values["_floor"], values["_zero"]
+        )
+    }
 
 
 def update(values: Values, grid: Grid) -> Operator:
@@ -67,5 +74,6 @@ METHOD = Method(
     stable_step=stable_step,
     default_step=lambda values, grid: damping_step(grid),
     iterations=10,
+    prepare=prepare,
     refresh=refresh,
 )

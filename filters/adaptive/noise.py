@@ -8,7 +8,6 @@ uneven its own detail would pass for noise, so that the diffusion never died out
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from filters.adaptive.moments import box_moments, moments_of
 from filters.adaptive.region import region_box
 from filters.core.blocks import runs
 from filters.core.expr import Expr
-from filters.core.fields import INSIDE, Field, staged_together
+from filters.core.fields import INSIDE, Field, U, staged_together
 from filters.core.grid import Grid, along
 from filters.core.parameters import ParameterError
 from filters.core.scene import Scene
@@ -27,36 +26,58 @@ _RADIUS = 2
 _PLANES = 8
 _SAMPLES = 2**16
 _LEAST_VARIANCE = 1e-10
-_EVEN_SHARE = 0.1
+_ONLY_NOISE = 0.1
+"""Unevenness over variance is below 0.01 in white noise, and 0.57 on a slope."""
+_FILLED = 1.5
+"""A box stands this many deviations above the background once an object fills 70% of it."""
 # The histogram is of logarithms, so these are fractions of the deviation at any scale.
 _BIN_WIDTH = 0.02
 _PEAK_WIDTH = 0.08
 
 
-def commonest_deviation(scene: Scene, field: Field, region: str | None, zero: float | None = None) -> float:
-    """In grey levels; or, given the grey level `zero`, as a fraction of the local mean above it."""
-    means, variances, unevenness = _sample_region(scene, _local_statistics(field, scene.grid), region)
+def brightness_floor(scene: Scene, region: str | None) -> float:
+    """The grey level from which the input counts as bright: the mean of its boxes that hold only noise.
+
+    Where the bright objects are too small or thin to fill such a box, the background serves instead.
+    """
+    found = _sample_region(scene, U, region)
+    means, variances, unevenness = found[:, found[1] > _LEAST_VARIANCE]
     if not len(means):
         return 0.0
-    bright = (means >= min(means.mean(), means.max())) & (means > (-math.inf if zero is None else zero))
+    dark, structure = _lowest_tenth(means), unevenness / variances
+    filled = means - dark > _FILLED * np.sqrt(variances)
+    return float(
+        np.where(filled, means, dark)[structure <= max(_ONLY_NOISE, _lowest_tenth(structure))].mean()
+    )
+
+
+def commonest_deviation(
+    scene: Scene, field: Field, region: str | None, floor: float, zero: float | None = None
+) -> float:
+    """In grey levels; or, given the grey level `zero`, as a fraction of the local mean above it."""
+    means, variances, unevenness = _sample_region(scene, field, region)
+    bright = (means >= floor) & (means > (-math.inf if zero is None else zero))
     varied = bright & (variances > _LEAST_VARIANCE)
     if 2 * np.count_nonzero(varied) <= np.count_nonzero(bright):
         return 0.0  # mostly flat: what varies is edges, not noise
     deviations = np.sqrt(variances[varied]) / (1 if zero is None else means[varied] - zero)
     unevenness = unevenness[varied]
-    rank = int(len(unevenness) * _EVEN_SHARE)
-    limit = 2 * np.partition(unevenness, rank)[rank] + _LEAST_VARIANCE
+    limit = 2 * _lowest_tenth(unevenness) + _LEAST_VARIANCE
     return _mode(deviations, np.maximum(1 - unevenness / limit, 0))
 
 
+def _lowest_tenth(values: np.ndarray) -> float:
+    return float(np.partition(values, len(values) // 10)[len(values) // 10])
+
+
 def _local_statistics(field: Field, grid: Grid) -> list[Expr]:
-    """Mean and variance in a box, and the variance of the means of the boxes around it."""
+    """Mean and variance in a box, and its unevenness: the variance of the means of the boxes around it."""
     mean, variance = staged_together(*box_moments(field, grid, _RADIUS))
     around = [mean[along(axis, side)] for axis in grid.axes for side in (_RADIUS, -_RADIUS)]
     return [mean.here, variance.here, moments_of([mean.here, *around]).variance]
 
 
-def _sample_region(scene: Scene, formulas: Sequence[Expr], region: str | None) -> np.ndarray:
+def _sample_region(scene: Scene, field: Field, region: str | None) -> np.ndarray:
     xs, ys, zs = region_box(region, scene.grid)
     area = len(xs) * len(ys)
     count = max(_PLANES, _SAMPLES // area)
@@ -74,7 +95,7 @@ def _sample_region(scene: Scene, formulas: Sequence[Expr], region: str | None) -
         chosen = (each[window].ravel() if inside is None else each[window][inside[window]] for each in values)
         return np.array([each[::stride] for each in chosen], np.float64)
 
-    found = np.concatenate(list(survey(scene, formulas, pick, spans)), axis=1)
+    found = np.concatenate(list(survey(scene, _local_statistics(field, scene.grid), pick, spans)), axis=1)
     if scene.voxels_inside and not found.size:
         raise ParameterError(f"region {region} holds no voxel that is finite and within the mask; move it")
     return found

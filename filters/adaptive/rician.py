@@ -6,7 +6,7 @@ With Rician noise the squared magnitude diffuses; with Gaussian noise, the image
 from __future__ import annotations
 
 from filters.adaptive.moments import Moments
-from filters.adaptive.noise import commonest_deviation
+from filters.adaptive.noise import brightness_floor, commonest_deviation
 from filters.adaptive.region import REGION
 from filters.core.blocks import Operator
 from filters.core.expr import Expr, maximum, minimum, sqrt, where
@@ -52,15 +52,13 @@ def prepare(scene: Scene, values: Values) -> Values:
         noise = "gaussian" if negative > _NEGATIVE_SHARE else "rician"
     if _removes_bias({**values, "noise": noise}):
         scene.alias(_BIASED.name, U.name)
-    return {
-        "noise": noise,
-        "noise_sigma": commonest_deviation(scene, U, values["region"]),
-        "_black": scene.black,
-    }
+    floor = brightness_floor(scene, values["region"])
+    sigma = commonest_deviation(scene, U, values["region"], floor)
+    return {"noise": noise, "noise_sigma": sigma, "_floor": floor, "_black": scene.black}
 
 
 def refresh(scene: Scene, values: Values) -> Values:
-    return {"remaining_sigma": commonest_deviation(scene, _image(values), values["region"])}
+    return {"remaining_sigma": commonest_deviation(scene, _image(values), values["region"], values["_floor"])}
 
 
 def default_step(values: Values, grid: Grid) -> float:
