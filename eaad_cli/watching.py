@@ -69,9 +69,8 @@ def take_observers(job: Job, source: str, target: str, options: dict[str, Any]) 
     if every:
         from eaad.watching.snapshots import Snapshots
 
-        observers.append(
-            Snapshots(
-                every, save_as or target, lambda path: require_distinct(inputs, target, [*outputs, path])
-            )
-        )
+        def require_free(path: str) -> None:
+            require_distinct(inputs, target, [*outputs, path])
+
+        observers.append(Snapshots(every, save_as or target, require_free, options["checkpoint"]))
     return observers

@@ -51,7 +51,6 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "image.cmap": "gray",
-    "text.parse_math": False,  # titles are file names
     "savefig.dpi": 200,
     "savefig.bbox": "tight",
     "savefig.pad_inches": 0.08,
@@ -92,6 +91,8 @@ def place_axes(figure: Figure, box: Box) -> Axes:
 
 
 def drawable(text: str, longest: int = 34) -> str:
-    """A name as a title: shortened in the middle, and without what no font or SVG file can hold."""
+    """A name as a title: shortened, never read as a formula, and without what no font or SVG file can hold."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
-    return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
+    if len(text) > longest:
+        text = f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
+    return text.replace("$", r"\$")

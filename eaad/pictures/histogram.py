@@ -43,7 +43,7 @@ class _Slopes:
         self.magnitude: Expr = sqrt(slope.dot(slope)) * voxel_length(grid)
         values, magnitudes = sample(self.scene, U.here, self.magnitude)
         sloping, gaps = magnitudes[magnitudes > 0], np.diff(np.unique(values))
-        self.steepest = 1.1 * float(np.quantile(sloping, 0.999)) * self.scale.step if len(sloping) else 0.0
+        self.steepest = 1.2 * float(np.quantile(sloping, 0.999)) * self.scale.step if len(sloping) else 0.0
         self.quantum = float(np.median(gaps)) * self.scale.step if len(gaps) >= _LEAST_LEVELS else 0.0
         """The step between values, as of integers or photon counts."""
 

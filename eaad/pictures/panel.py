@@ -81,7 +81,7 @@ class Panel:
 
     def _lay_out_row(self) -> list[list[Box]]:
         sizes = np.array([section.size for section in self.columns[0].sections])
-        sizes *= min(3 * _WIDEST / sizes[:, 0].sum(), _TALLEST / sizes[:, 1].max())
+        sizes = sizes * min(3 * _WIDEST / sizes[:, 0].sum(), _TALLEST / sizes[:, 1].max())
         lefts = np.cumsum([_MARGIN, *(sizes[:-1, 0] + _MARGIN + _GAP)])
         tops = self._title_room + (sizes[:, 1].max() - sizes[:, 1]) / 2
         return [list(zip(lefts, tops, sizes[:, 0], sizes[:, 1], strict=True))]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEFT = 0.6
-_HISTOGRAMS_ACROSS = 4
+_HISTOGRAMS_ACROSS = 6
 
 
 @dataclass(frozen=True)

@@ -7,29 +7,32 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from eaad.casting import Caster
+from eaad.casting import Caster, working_precision
+from eaad.errors import ParameterError
 from eaad.running.job import Frame, Observer, Occasion
 from eaad.running.side_volume import SideVolume
-from filters.core.greyscale import INPUT, RESULT
+from filters.core.blocks import Operator
+from filters.core.greyscale import RESULT
 from filters.core.scene import Scene
 from filters.core.watching import Run, Watcher
 from io_formats import check_output, split_suffix
 
 
-def result_precision(frame: Frame, occasion: Occasion) -> str:
-    """The type that the output goes through on its way to its own."""
-    narrow = np.can_cast(occasion.output.dtype, np.float32) and frame.scene.dtype(INPUT) != np.float64
-    return "float32" if narrow else "float64"
+def current_result(frame: Frame, occasion: Occasion) -> Operator:
+    """The output as it would be now, before it is cast to its own type."""
+    return frame.scale.result(frame.scene, working_precision(occasion.header.dtype, occasion.output.dtype))
 
 
 class Snapshots(Observer):
     """For out.nrrd they are out_0005.nrrd and so on, each what a run of that many steps would write."""
 
-    def __init__(self, every: int, named_after: str, require_free: Callable[[str], None]) -> None:
+    def __init__(
+        self, every: int, named_after: str, require_free: Callable[[str], None], checkpoint: str | None = None
+    ) -> None:
         """`require_free` raises for a path that the run uses for something else."""
-        self._every, self._require_free = every, require_free
+        self._every, self._require_free, self._checkpoint = every, require_free, checkpoint
+        self._kept: set[Path] = set()
+        """Snapshots from before a resumed run was interrupted."""
         self._stem, self._suffix = split_suffix(named_after)
         self._volumes: dict[int, SideVolume] = {}
 
@@ -46,20 +49,25 @@ class Snapshots(Observer):
     def begin(self, occasion: Occasion) -> None:
         self._occasion = occasion
         first, last_step = Path(self.path(self._every)), occasion.parameters["iters"]
+        if self._checkpoint and occasion.header.frames > 1:
+            raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
+        resumed = bool(self._checkpoint and any(Path(self._checkpoint).glob("*")))
         if self._every <= last_step:
-            check_output(first, occasion.output, occasion.force)
+            check_output(first, occasion.output, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
             for path in sorted(map(str, first.parent.iterdir())):
                 if self._is_one(path, last_step):
                     self._require_free(path)
-                    check_output(path, occasion.output, occasion.force)
+                    check_output(path, occasion.output, occasion.force or resumed)
+                    self._kept |= {Path(path)} if resumed else set()
 
     def frame_begins(self, frame: Frame) -> None:
         def save(scene: Scene, run: Run) -> None:
-            if run.step and frame.index == 0:
+            kept = Path(self.path(run.step)) in self._kept and not self._occasion.force
+            if run.step and frame.index == 0 and not kept:
                 self._volumes[run.step] = self._side_volume(run.step)
             if volume := self._volumes.get(run.step):
-                result = frame.scale.result(scene, result_precision(frame, self._occasion))
+                result = current_result(frame, self._occasion)
                 volume.add_frame(map(Caster(volume.header.dtype), scene.stream(result, RESULT)))
 
         frame.watchers.append(Watcher(save, self._every))
@@ -74,7 +82,7 @@ class Snapshots(Observer):
 
     def finish(self) -> Iterator[str]:
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]
-        if not saved:
+        if not (saved or self._kept):
             yield f"no snapshot was saved, as the run ended before step {self._every}."
         elif len(saved) < len(self._volumes):
             yield f"the snapshots end at step {saved[-1]}, the last that every volume of the series reached."

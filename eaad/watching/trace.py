@@ -14,7 +14,7 @@ from eaad.pictures.figures import check_picture, picture
 from eaad.running.job import Frame, Observer, Occasion
 from eaad.sources import Supply, planes_per_block
 from eaad.tables import write_csv
-from eaad.watching.snapshots import result_precision
+from eaad.watching.snapshots import current_result
 from filters.core.fields import INSIDE, Stored, U
 from filters.core.scene import Scene
 from filters.core.watching import Run, Watcher, distance_from, speed
@@ -25,6 +25,8 @@ _START = Stored("start")
 
 class Trace(Observer):
     """`rows` has one row for the start and one for each step, for each volume of a series."""
+
+    bytes_per_voxel = 8  # the start and the previous step
 
     def __init__(
         self,
@@ -37,8 +39,6 @@ class Trace(Observer):
         self._table, self._plot, self._open_reference, self._masked = table, plot, open_reference, masked
         self._peak: Peak | None = None
         self.rows: list[dict[str, float]] = []
-        # The start and the previous step, and a reference of any type.
-        self.bytes_per_voxel = 8 + 8 * bool(open_reference)
 
     def begin(self, occasion: Occasion) -> None:
         self._occasion = occasion
@@ -60,7 +60,7 @@ class Trace(Observer):
         self._run = run
         row = {"D": distance_from(scene, _START), "S": speed(scene, run) if run.step else math.nan}
         if self._peak:
-            result = frame.scale.result(scene, result_precision(frame, self._occasion))
+            result = current_result(frame, self._occasion)
             mask = INSIDE.name if self._masked and INSIDE.name in scene else None
             row |= fidelity(fidelity_sums(scene, result, self._peak, mask), self._peak)
         for name, value in row.items():

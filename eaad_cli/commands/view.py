@@ -22,7 +22,9 @@ _AXIS = click.Choice(["x", "y", "z"])
     metavar="X Y Z",
     help="The voxel that the slices meet in, counted from 0. [default: the middle]",
 )
-@click.option("--axis", "axes", type=_AXIS, multiple=True, help="Show only the slice across it; repeatable.")
+@click.option(
+    "--slice", "slices", type=_AXIS, multiple=True, help="Only the slice across this axis; repeatable."
+)
 @click.option(
     "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
 )
@@ -41,7 +43,7 @@ def command(
     sources: Sequence[str],
     output: str,
     at: tuple[int, int, int] | None,
-    axes: Sequence[str],
+    slices: Sequence[str],
     volume: int | None,
     window: tuple[float, float] | None,
     difference: bool,
@@ -58,7 +60,7 @@ def command(
 
     \b
     eaad view scan.nii.gz -o scan.png
-    eaad view clean.nrrd noisy.nrrd out.nrrd -o figure.pdf --axis z --profile x --histogram
+    eaad view clean.nrrd noisy.nrrd out.nrrd -o figure.pdf --slice z --profile x --histogram
     """
     if difference and len(sources) < 2:
         raise click.UsageError("--difference needs two or more volumes")
@@ -67,7 +69,7 @@ def command(
     from eaad.pictures.figures import check_picture
     from eaad.pictures.view import View
 
-    normals = [*dict.fromkeys(map("xyz".index, axes))]
+    normals = [*dict.fromkeys(map("xyz".index, slices))]
     along = "xyz".index(profile) if profile else None
     view = View(at, normals, volume or 0, window, difference, along, histogram, threads)
     check_picture(output, force)
