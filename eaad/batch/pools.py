@@ -32,10 +32,11 @@ def in_processes(
                 busy[pipe] = process, waiting.popleft()
                 with suppress(OSError):  # its death shows when the answer is read
                     pipe.send(busy[pipe][1])
-            for pipe in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
                 process, task = busy.pop(pipe)
                 try:
-                    result = pipe.recv()  # type: ignore[union-attr]
+                    result = pipe.recv()
                     idle.append((process, pipe))
                 except (EOFError, OSError):
                     process.join()

@@ -74,7 +74,7 @@ def check_workers(client: Any, shared: Path) -> None:
     """Every worker must run this version, or bytes could differ, and must see the same files."""
 
     def look(path: str) -> tuple[str | None, bool]:  # local, so that it travels to a worker that lacks eaad
-        found = importlib.util.find_spec("eaad") and importlib.import_module("eaad").__version__
+        found = importlib.import_module("eaad").__version__ if importlib.util.find_spec("eaad") else None
         return found, os.access(path, os.W_OK)
 
     for worker, (version, sees) in client.run(look, str(shared)).items():

@@ -17,7 +17,7 @@ def exclusively(path: Path, wait_seconds: float = 0) -> Iterator[bool]:
             import fcntl
 
             file = held.enter_context(path.open("ab"))
-            held.callback(lambda: taken or _remove(path))
+            held.callback(lambda: None if taken else _remove(path))
             deadline = time.monotonic() + wait_seconds
             while True:
                 try:

@@ -96,7 +96,7 @@ def test_curvatures_of_analytic_shapes(shape_name, order, tolerance):
 
 
 def test_a_tube_survives_where_mean_curvature_destroys_it():
-    x, y, z = coordinates((31, 31, 31))
+    x, y, _ = coordinates((31, 31, 31))
     tube = 255 * np.exp(-(x**2 + y**2) / (2 * 1.5**2))
     assert diffuse_literally(tube, dt=0.2, iters=50)[15, 15, 15] > 250
     assert diffuse_literally(tube, "mean-curvature", dt=0.2, iters=50)[15, 15, 15] < 25
@@ -124,8 +124,18 @@ def test_where_the_gradient_vanishes_a_spike_decays_and_a_line_stays():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"order": 4}, {"eta": 1}, {"eta": 0.3, "order": 4}, {"lambda_": 0}, {"rho": 0}, {"rho": 3}]
-    + [{"method": "mean-curvature"}, {"method": "km"}, {"method": "km", "eta": 1}],
+    [
+        {},
+        {"order": 4},
+        {"eta": 1},
+        {"eta": 0.3, "order": 4},
+        {"lambda_": 0},
+        {"rho": 0},
+        {"rho": 3},
+        {"method": "mean-curvature"},
+        {"method": "km"},
+        {"method": "km", "eta": 1},
+    ],
     ids=str,
 )
 def test_the_default_step_is_stable(options):

@@ -1,0 +1,143 @@
+"""Writes the manual's reference pages from the code. A test fails when they are stale."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from eaad.catalogue import describe_method, find_method, method_names, show_default
+from eaad.history import show
+from eaad.presets import load_preset, preset_names
+from eaad_cli.main import cli
+from eaad_cli.reading import read_options
+
+DOCS = Path(__file__).parents[1] / "docs"
+NOTICE = "<!-- Written by `make docs`. Edit the code, not this page. -->"
+COMMON = ("quiet", "debug", "threads")
+
+
+def pages() -> dict[str, str]:
+    return {
+        name: "\n\n".join((NOTICE, *parts)) + "\n"
+        for name, parts in (("commands.md", commands_page()), ("parameters.md", parameters_page()))
+    }
+
+
+def commands_page() -> Iterator[str]:
+    reading = click.command()(read_options(lambda: None)).params
+    commands = dict(walk(cli, "eaad"))
+    yield "# Commands"
+    yield "[Conventions](conventions.md) covers units, pipes, exit statuses and reports."
+    yield table(
+        ("command", "job"),
+        (
+            (f"[`{name}`](#{name.replace(' ', '-')})", each.get_short_help_str(200))
+            for name, each in commands.items()
+        ),
+    )
+    yield "## Options of every command"
+    yield options_table(each for each in commands["eaad diffuse"].params if each.name in COMMON)
+    yield "## Reading options"
+    yield options_table(reading)
+    for name, command in commands.items():
+        yield f"## {name}"
+        yield f"`{name} {' '.join(command.collect_usage_pieces(click.Context(command)))}`"
+        for paragraph in inspect.cleandoc(command.help or "").split("\n\n"):
+            yield f"```sh{paragraph[1:]}\n```" if paragraph.startswith("\b") else paragraph
+        single = commands.get(name.replace(" batch", "")) if " batch " in name else None
+        inherited = single.params if single else reading
+        shared = {each.name for each in inherited if isinstance(each, click.Option)}
+        takes_shared = shared <= {each.name for each in command.params}
+        left_out = {*COMMON, *(shared if takes_shared else ())}
+        if own := [
+            each for each in command.params if isinstance(each, click.Option) and each.name not in left_out
+        ]:
+            yield options_table(own)
+        if takes_shared:
+            yield (
+                f"It also takes every option of `eaad {single.name}`."
+                if single
+                else "It also takes the [reading options](#reading-options)."
+            )
+
+
+def walk(group: click.Group, path: str) -> Iterator[tuple[str, click.Command]]:
+    context = click.Context(group)
+    for name in group.list_commands(context):
+        command = group.get_command(context, name)
+        yield from (
+            walk(command, f"{path} {name}")
+            if isinstance(command, click.Group)
+            else [(f"{path} {name}", command)]
+        )
+
+
+def options_table(options: Iterable[click.Parameter]) -> str:
+    records = (option.get_help_record(click.Context(cli)) for option in options)
+    return table(
+        ("option", "meaning"),
+        ((f"`{usage}`", " ".join(text.split())) for usage, text in filter(None, records)),
+    )
+
+
+def parameters_page() -> Iterator[str]:
+    yield "# Parameters and presets"
+    yield (
+        "`--set KEY=VALUE` reaches any parameter, and a preset file holds the same keys. The time steps are "
+        "those for cubic voxels in 3D. [Methods](methods.md) gives the formulas."
+    )
+    methods = [describe_method(find_method(name)) for name in method_names()]
+    stopping = {
+        each["name"]: each
+        for each in methods[0]["parameters"]
+        if each["name"] in ("dt", "iters", "stop", "tolerance")
+    }
+    yield "## Of every method"
+    yield table(
+        ("parameter", "unit", "allowed", "meaning"),
+        ((f"`{name}`", each["unit"], each["limits"], each["help"]) for name, each in stopping.items()),
+    )
+    for method in methods:
+        yield f"## {method['name']}"
+        yield f"{method['summary']} Source: {method['source']}."
+        rows = [
+            (f"`{each['name']}`", show_default(each), each["unit"], each["limits"], each["help"])
+            for each in method["parameters"]
+            if each["name"] not in stopping
+        ]
+        yield table(("parameter", "default", "unit", "allowed", "meaning"), rows)
+        defaults = (
+            f"`{each['name']}` {show_default(each)}"
+            for each in method["parameters"]
+            if each["name"] in ("dt", "iters", "stop")
+        )
+        yield f"Defaults: {', '.join(defaults)}."
+    yield "## Presets"
+    presets = {name: load_preset(name) for name in preset_names()}
+    yield table(
+        ("preset", "method", "parameters", "purpose"),
+        (
+            (
+                f"`{name}`",
+                each.method.name,
+                " ".join(f"{key}={show(value)}" for key, value in each.values.items()),
+                each.description,
+            )
+            for name, each in presets.items()
+        ),
+    )
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = (headings, ["---"] * len(headings), *rows)
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        (DOCS / name).write_text(text, "utf-8")
