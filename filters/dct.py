@@ -1,17 +1,11 @@
-"""Shrinks the DCT coefficients of overlapping blocks."""
+"""Sliding DCT: hard thresholding of small blocks gives the pilot for Wiener filtering of large ones."""
 
-from filters.core.method import Method
-from filters.patches import stages
-from filters.patches.noise_model import PARAMETERS
+from filters.patches.stages import add_pilot, denoiser, wiener
 
-METHOD = Method(
-    name="dct",
-    summary="Shrinks the DCT coefficients of overlapping blocks.",
-    source="After J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012",
-    parameters=PARAMETERS,
-    update=stages.wiener,
-    stable_step=None,
-    iterations=1,
-    prepare=stages.prepare,
-    bytes_per_voxel=16,
+METHOD = denoiser(
+    "dct",
+    "Removes Gaussian noise from the DCT of overlapping blocks; good on texture.",
+    add_pilot,
+    wiener,
+    bytes_per_voxel=12,
 )

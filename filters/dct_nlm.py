@@ -1,17 +1,12 @@
-"""DCT shrinkage and guided non-local means together."""
+"""The sliding DCT and the non-local means that it guides, blended voxel by voxel."""
 
-from filters.core.method import Method
-from filters.patches import stages
-from filters.patches.noise_model import PARAMETERS
+from filters.patches.blend import blend
+from filters.patches.stages import add_guided_means, denoiser
 
-METHOD = Method(
-    name="dct-nlm",
-    summary="DCT shrinkage and guided non-local means together.",
-    source="After J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012",
-    parameters=PARAMETERS,
-    update=stages.non_local,
-    stable_step=None,
-    iterations=1,
-    prepare=stages.prepare,
-    bytes_per_voxel=16,
+METHOD = denoiser(
+    "dct-nlm",
+    "Blends dct and guided-nlm; the least error under Gaussian noise.",
+    add_guided_means,
+    blend,
+    bytes_per_voxel=24,
 )

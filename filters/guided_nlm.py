@@ -1,17 +1,21 @@
-"""Averages voxels that look alike in a cleaned guide."""
+"""Non-local means of the noisy voxels, with weights from the sliding DCT's estimate."""
 
-from filters.core.method import Method
-from filters.patches import stages
-from filters.patches.noise_model import PARAMETERS
+from filters.core.blocks import Operator
+from filters.core.grid import Grid
+from filters.core.sweep import sweep
+from filters.patches.guided_mean import GUIDE, NARROW
+from filters.patches.noise_model import Noise
+from filters.patches.stages import add_guided_means, denoiser
 
-METHOD = Method(
-    name="guided-nlm",
-    summary="Averages voxels that look alike in a cleaned guide.",
-    source="After J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012",
-    parameters=PARAMETERS,
-    update=stages.non_local,
-    stable_step=None,
-    iterations=1,
-    prepare=stages.prepare,
-    bytes_per_voxel=16,
+
+def finish(grid: Grid, noise: Noise) -> Operator:
+    return sweep(grid, u=GUIDE.here + NARROW.here)
+
+
+METHOD = denoiser(
+    "guided-nlm",
+    "Averages voxels that look alike in a cleaned copy; good on sharp edges.",
+    add_guided_means,
+    finish,
+    bytes_per_voxel=24,
 )

@@ -14,35 +14,21 @@ import numpy as np
 from filters.core.expr import LANES, where
 from filters.core.jit.kernel import kernel
 from filters.core.jit.vectors import load, splat, store
+from filters.patches.matrices import WIDEST, pick, transform
 
-WIDEST = 8
 ALONG_X, ALONG_Z, ALONG_Y = range(3)
 """Places in a stack of matrices. From `ALONG_Y` on come its rotations."""
 NOISY, PILOT, REMOVED, SPECTRUM, HALFWAY = range(5)
 """The parts of the scratch array."""
 PART = WIDEST * (WIDEST**2 + 1) * LANES
+SCRATCH_SIZE = 5 * PART
 
 _TINY = 1e-30
 
 
-def _transform(array: np.ndarray, at: int, step: int, count: int, matrices: np.ndarray, which: int) -> Any:
-    value = load(array, at)
-    a, b = value * matrices[which, 0, 0], value * matrices[which, 0, 1]
-    c, d = value * matrices[which, 0, 2], value * matrices[which, 0, 3]
-    e, f = value * matrices[which, 0, 4], value * matrices[which, 0, 5]
-    g, h = value * matrices[which, 0, 6], value * matrices[which, 0, 7]
-    for j in range(1, count):
-        value = load(array, at + j * step)
-        a, b = a + value * matrices[which, j, 0], b + value * matrices[which, j, 1]
-        c, d = c + value * matrices[which, j, 2], d + value * matrices[which, j, 3]
-        e, f = e + value * matrices[which, j, 4], f + value * matrices[which, j, 5]
-        g, h = g + value * matrices[which, j, 6], h + value * matrices[which, j, 7]
-    return a, b, c, d, e, f, g, h
-
-
 def _put(array: np.ndarray, at: int, step: int, values: Any, width: int) -> None:
     for k in range(width):
-        store(array, at + k * step, values[k & 7])
+        store(array, at + k * step, pick(values, k))
 
 
 def _add(array: np.ndarray, at: int, value: Any) -> None:
@@ -54,10 +40,10 @@ def _enter_row(
 ) -> None:
     nz, halfway = planes.shape[0], HALFWAY * PART
     for z in range(nz):
-        along_x = _transform(planes, at + z * planes.shape[1] * planes.shape[2], 1, width, forward, ALONG_X)
+        along_x = transform(planes, at + z * planes.shape[1] * planes.shape[2], 1, width, forward, ALONG_X)
         _put(scratch, halfway + z * width * LANES, LANES, along_x, width)
     for kx in range(nx):
-        along_z = _transform(scratch, halfway + kx * LANES, width * LANES, nz, forward, ALONG_Z)
+        along_z = transform(scratch, halfway + kx * LANES, width * LANES, nz, forward, ALONG_Z)
         _put(scratch, slot + kx * LANES, nx * LANES, along_z, width)
 
 
@@ -68,17 +54,18 @@ def _shrink(
     step, kept = (width * width + 1) * LANES, splat(0.0)
     for line in range(noise.shape[0]):
         at, share = line * LANES, splat(0.0)
-        noisy = _transform(scratch, NOISY * PART + at, step, width, forward, which)
+        noisy = transform(scratch, NOISY * PART + at, step, width, forward, which)
         if guided:
-            pilot = _transform(scratch, PILOT * PART + at, step, width, forward, which)
+            pilot = transform(scratch, PILOT * PART + at, step, width, forward, which)
             for k in range(width):
-                loss = noise[line, k, 0] / (pilot[k & 7] * pilot[k & 7] + _TINY + noise[line, k, 0])
-                store(scratch, SPECTRUM * PART + at + k * step, noisy[k & 7] * loss)
+                signal = pick(pilot, k) * pick(pilot, k) + _TINY
+                loss = noise[line, k, 0] / (signal + noise[line, k, 0])
+                store(scratch, SPECTRUM * PART + at + k * step, pick(noisy, k) * loss)
                 share += (1 - loss) * (1 - loss) * noise[line, k, 1]
         else:
             for k in range(width):
-                small = noisy[k & 7] * noisy[k & 7] < noise[line, k, 0]
-                store(scratch, SPECTRUM * PART + at + k * step, where(small, noisy[k & 7], 0))
+                small = pick(noisy, k) * pick(noisy, k) < noise[line, k, 0]
+                store(scratch, SPECTRUM * PART + at + k * step, where(small, pick(noisy, k), 0))
                 share = where(small, share, share + noise[line, k, 1])
         kept += share
     return kept
@@ -89,11 +76,11 @@ def _leave_row(
 ) -> None:
     nz, halfway = sums.shape[0], HALFWAY * PART
     for kx in range(nx):
-        along_z = _transform(scratch, slot + kx * LANES, nx * LANES, nz, inverse, ALONG_Z)
+        along_z = transform(scratch, slot + kx * LANES, nx * LANES, nz, inverse, ALONG_Z)
         _put(scratch, halfway + kx * LANES, width * LANES, along_z, width)
     for z in range(nz):
         row = halfway + z * width * LANES
-        _put(scratch, row, LANES, _transform(scratch, row, LANES, nx, inverse, ALONG_X), width)
+        _put(scratch, row, LANES, transform(scratch, row, LANES, nx, inverse, ALONG_X), width)
     # x outermost: a load that overlaps a recent store has to wait for it.
     for x in range(nx):
         for z in range(nz):
@@ -122,9 +109,9 @@ def _slide(arrays: Any, nx: int, ny: int, guided: bool, width: int) -> None:
                 weight = load(starts_x, x) / _shrink(scratch, forward, which, noise, guided, width)
                 store(weights, y * pitch + x, weight)
                 for line in range(noise.shape[0]):
-                    removed = _transform(scratch, SPECTRUM * PART + line * LANES, step, width, inverse, which)
+                    removed = transform(scratch, SPECTRUM * PART + line * LANES, step, width, inverse, which)
                     for k in range(width):
-                        _add(scratch, REMOVED * PART + line * LANES + k * step, removed[k & 7] * weight)
+                        _add(scratch, REMOVED * PART + line * LANES + k * step, pick(removed, k) * weight)
             _leave_row(sums, y * pitch + x, scratch, REMOVED * PART + y % ny * step, inverse, nx, width)
 
 
@@ -152,7 +139,7 @@ def shrink_blocks(
     """
     arrays = noisy, pilot, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch
     widest = max(nx, ny, noisy.shape[0])
-    if widest <= 4:
+    if widest <= 4:  # a constant width lets the compiler unroll each copy
         _slide(arrays, nx, ny, guided > 0, 4)
     elif widest <= 6:
         _slide(arrays, nx, ny, guided > 0, 6)

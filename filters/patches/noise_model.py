@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from filters.core.grid import Grid
 from filters.core.parameters import Parameter, Values
 from filters.core.scene import Scene
+from filters.patches.matrices import WIDEST
 
 PARAMETERS = (
     Parameter(
@@ -23,6 +26,8 @@ PARAMETERS = (
 )
 
 _LEAST_VARIANCE = 1e-3
+_LEAST_LEVEL = 1e-6
+"""Below float32's resolution of grey levels. Anything less counts as no noise."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,14 @@ class Noise:
 
     @classmethod
     def of(cls, values: Values) -> Noise:
-        return cls(values["noise_level"] * values["strength"], values.get("correlation") or ((), (), ()))
+        level = values["noise_level"] * values["strength"]
+        return cls(level if level >= _LEAST_LEVEL else 0.0, values.get("correlation") or cls.correlation)
+
+    def coarseness(self, grid: Grid) -> float:
+        """The logarithm of how much more of it survives a block's mean than of white noise."""
+        sizes = (min(size, WIDEST) for size in grid.shape)
+        means = (np.full((1, size), size**-0.5) for size in sizes)
+        return sum(math.log(self.gains(axis, mean)[0]) for axis, mean in enumerate(means))
 
     def gains(self, axis: int, filters: np.ndarray) -> np.ndarray:
         """The variance, for noise of level 1, after each row of `filters` along one axis."""

@@ -14,14 +14,15 @@ from filters.core.blocks import Block, Operator
 from filters.core.expr import LANES
 from filters.core.grid import Grid
 from filters.patches import dct_kernel
-from filters.patches.dct_kernel import ALONG_Y, ALONG_Z, WIDEST
+from filters.patches.dct_kernel import ALONG_X, ALONG_Y, ALONG_Z
+from filters.patches.matrices import WIDEST
 from filters.patches.noise_model import Noise
 from filters.patches.tiles import Tile, filled, ring_shape, tiles
 
 
 @dataclass(frozen=True)
 class Shrinkage:
-    size: tuple[int, int, int]
+    size: tuple[int, ...]
     """Of a block along x, y and z, up to `WIDEST`. A smaller volume cuts it down."""
     threshold: float
     """In deviations of the noise. Without a pilot, smaller coefficients are removed. With one, a coefficient
@@ -37,7 +38,7 @@ def sliding_dct(
 ) -> Operator:
     """Hard thresholding of the field `noisy`, or Wiener filtering if there is a `pilot` estimate."""
     compute = _SlidingDct(grid, noise, shrinkage, (noisy, pilot) if pilot else (noisy,), result)
-    work_bytes = 4 * (5 * math.prod(compute.ring_shape) + 5 * dct_kernel.PART)
+    work_bytes = 4 * (5 * math.prod(compute.ring_shape) + dct_kernel.SCRATCH_SIZE)
     return Operator(compute.reads, {result: "float32"}, compute.size[2] - 1, compute, work_bytes)
 
 
@@ -75,7 +76,7 @@ class _SlidingDct:
         inputs = [filled(self.ring_shape) for _ in self.reads]
         sums, totals = filled(self.ring_shape), filled(self.ring_shape)
         weights = filled((WIDEST + self.ring_shape[1], self.ring_shape[2]))
-        scratch = filled((5 * dct_kernel.PART,))
+        scratch = filled((dct_kernel.SCRATCH_SIZE,))
         columns = len(box.columns) - nx + 1
         starts_x = (np.arange(math.ceil(columns / LANES) * LANES) < columns).astype(np.float32)
         forward, inverse, windows = self._matrices()
@@ -105,7 +106,7 @@ class _SlidingDct:
 
     def _matrices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         forward, inverse = np.zeros((2, ALONG_Y + WIDEST, WIDEST, WIDEST), np.float32)
-        self._rotate(0, 0, forward[0], inverse[0])
+        self._rotate(0, 0, forward[ALONG_X], inverse[ALONG_X])
         for turn in range(self.size[1]):
             self._rotate(1, turn, forward[ALONG_Y + turn], inverse[ALONG_Y + turn])
         windows = np.array([np.pad(window, (0, WIDEST - len(window))) for window in self.windows], np.float32)

@@ -1,42 +1,122 @@
-"""The stages that the denoisers are built from."""
+"""The stages that the denoisers share, and their constants.
+
+The constants were chosen on other volumes than those of the quality benchmark. The network in `blend` is
+trained on these stages' results: after a change here, run `python -m benchmarks.training`.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
+from collections.abc import Callable
 
 from filters.core.blocks import Operator
 from filters.core.fields import Stored, U
-from filters.core.grid import Grid
+from filters.core.grid import Grid, Offset
+from filters.core.method import Method
 from filters.core.parameters import Values
 from filters.core.scene import Scene
 from filters.core.smoothing import gaussian_taps, separable
 from filters.core.sweep import sweep
-from filters.patches.guided_mean import guided_mean
-from filters.patches.noise_model import Noise, noise_values
+from filters.patches.guided_mean import GUIDE, GUIDE_MEAN, RESULTS, guided_means
+from filters.patches.matrices import WIDEST
+from filters.patches.noise_model import PARAMETERS, Noise, noise_values
 from filters.patches.sliding_dct import Shrinkage, sliding_dct
 
-PILOT, GUIDE, GUIDE_MEAN = Stored("pilot"), Stored("guide"), Stored("guide_mean")
+PILOT = Stored("pilot")
+SOURCE = "J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012"
 
 
-def prepare(scene: Scene, values: Values) -> Values:
-    found = noise_values(scene, values)
-    noise, grid = Noise.of({**values, **found}), scene.grid
-    if noise.level:
-        scene.apply(sliding_dct(grid, noise, Shrinkage((4, 4, 4), 2.7), U.name, PILOT.name))
-        scene.apply(sliding_dct(grid, noise, Shrinkage((6, 6, 6), 1.0), U.name, GUIDE.name, PILOT.name))
-        scene.drop(PILOT.name)
-        scene.apply(sweep(grid, guide_mean=separable(GUIDE, grid, [gaussian_taps(1, 1)] * 3).here))
-    return found
+def denoiser(
+    name: str,
+    summary: str,
+    estimate: Callable[[Scene, Noise], None],
+    finish: Callable[[Grid, Noise], Operator],
+    bytes_per_voxel: int,
+) -> Method:
+    """A method that adds fields with `estimate` and writes `U` with `finish`, unless there is no noise."""
+
+    def refresh(scene: Scene, values: Values) -> Values:
+        scene.drop(PILOT.name, GUIDE.name, *RESULTS)
+        if (noise := Noise.of(values)).level:
+            estimate(scene, noise)
+        return {}
+
+    def update(values: Values, grid: Grid) -> Operator:
+        noise = Noise.of(values)
+        return finish(grid, noise) if noise.level else sweep(grid, u=U.here)
+
+    return Method(
+        name=name,
+        summary=summary,
+        source=f"After {SOURCE}",
+        parameters=PARAMETERS,
+        update=update,
+        stable_step=None,
+        iterations=1,
+        prepare=noise_values,
+        refresh=refresh,
+        bytes_per_voxel=bytes_per_voxel,
+    )
 
 
-def wiener(values: Values, grid: Grid) -> Operator:
-    return sweep(grid, u=GUIDE.here if Noise.of(values).level else U.here)
+def add_pilot(scene: Scene, noise: Noise) -> None:
+    """A first estimate, by hard thresholding of small blocks."""
+    grid = scene.grid
+    threshold = 2.7 + 0.1 * _within(noise.coarseness(grid), 3)
+    shrinkage = Shrinkage(_block(grid, 4 if len(grid.axes) == 3 else 6), threshold, taper=1.0)
+    scene.apply(sliding_dct(grid, noise, shrinkage, U.name, PILOT.name))
 
 
-def non_local(values: Values, grid: Grid) -> Operator:
-    if not (level := Noise.of(values).level):
-        return sweep(grid, u=U.here)
-    near = {
-        (x, y, z): 1.0 for z, y, x in itertools.product(range(-5, 6), repeat=3) if x * x + y * y + z * z <= 25
+def wiener(grid: Grid, noise: Noise, result: str = U.name) -> Operator:
+    """Wiener filtering of large blocks. In 3D so many overlap that three in four can be left out."""
+    shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=4 if flatness(grid) < 0.5 else 1)
+    return sliding_dct(grid, noise, shrinkage, U.name, result, PILOT.name)
+
+
+def add_guided_means(scene: Scene, noise: Noise) -> None:
+    """The Wiener estimate as `GUIDE`, and the non-local means that it guides."""
+    grid = scene.grid
+    add_pilot(scene, noise)
+    scene.apply(wiener(grid, noise, GUIDE.name))
+    scene.drop(PILOT.name)
+    scene.apply(sweep(grid, **{GUIDE_MEAN.name: separable(GUIDE, grid, [gaussian_taps(1, 1)] * 3).here}))
+    scene.apply(guided_means(grid, search_window(grid), 1.7 * guide_error(grid, noise)))
+    scene.drop(GUIDE_MEAN.name)
+
+
+def guide_error(grid: Grid, noise: Noise) -> float:
+    """The level of white noise in 3D that would leave about the same error in the guide."""
+    return noise.level * math.exp(0.35 * _within(noise.coarseness(grid), 4) + 0.3 * flatness(grid))
+
+
+def flatness(grid: Grid) -> float:
+    """0 for a volume, 1 for a slice or a line, and between them for a volume that is thinner than a block."""
+    return _within(sum(math.log(WIDEST / min(size, WIDEST), WIDEST) for size in grid.shape), 1)
+
+
+def search_window(grid: Grid) -> dict[Offset, float]:
+    """A ball of about 500 voxels, or a disc of about 300, in which the further ones count for less."""
+    thickness = _thickness(grid)
+    radius = min(5 * math.prod(thickness) ** (1 / 3) * 2 ** flatness(grid), 10)
+    reach = (min(int(radius / step), size - 1) for step, size in zip(thickness, grid.shape, strict=True))
+    xs, ys, zs = (range(-each, each + 1) for each in reach)
+    distances = {
+        (x, y, z): math.hypot(x * thickness[0], y * thickness[1], z * thickness[2])
+        for z, y, x in itertools.product(zs, ys, xs)
     }
-    return guided_mean(grid, near, U.name, {GUIDE.name: 1.7 * level, GUIDE_MEAN.name: level}, U.name)
+    return {offset: 1 - 0.15 * far / radius for offset, far in distances.items() if far <= radius}
+
+
+def _block(grid: Grid, side: int) -> tuple[int, ...]:
+    return tuple(max(round(side / math.sqrt(step)), 2) for step in _thickness(grid))
+
+
+def _thickness(grid: Grid) -> list[float]:
+    """Spacing over the second finest, and at least 1: blocks and windows stay whole along two axes."""
+    finest = sorted(grid.spacing[axis] for axis in grid.axes)[:2]
+    return [max(step / max(finest, default=1.0), 1.0) for step in grid.spacing]
+
+
+def _within(value: float, most: float) -> float:
+    return min(max(value, 0.0), most)

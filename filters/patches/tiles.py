@@ -22,8 +22,8 @@ class Tile:
     rows: range
     columns: range
 
-    def of(self, plane: np.ndarray) -> np.ndarray:
-        return plane[self.rows.start : self.rows.stop, self.columns.start : self.columns.stop]
+    def of(self, planes: np.ndarray) -> np.ndarray:
+        return planes[..., self.rows.start : self.rows.stop, self.columns.start : self.columns.stop]
 
     def widened(self, x: int, y: int, grid: Grid) -> Tile:
         """With a margin, as far as the volume goes."""
@@ -40,9 +40,10 @@ class Tile:
         )
 
 
-def tiles(grid: Grid) -> Iterator[Tile]:
+def tiles(grid: Grid, height: int = TILE_SIDE) -> Iterator[Tile]:
     """They depend on the planes' shape alone."""
-    columns, rows = (split(range(size), math.ceil(size / TILE_SIDE)) for size in grid.shape[:2])
+    nx, ny, _ = grid.shape
+    columns, rows = split(range(nx), math.ceil(nx / TILE_SIDE)), split(range(ny), math.ceil(ny / height))
     return itertools.starmap(Tile, itertools.product(rows, columns))
 
 

@@ -1,0 +1,1 @@
+"""Makes the weights of the network in `filters/patches/blend.py`."""
