@@ -39,7 +39,7 @@ def structure(field: Field, grid: Grid, values: Values) -> Eigensystem:
         # Nothing can flow along the missing axis. Rank it second, so that the last vector follows the lines
         # in the slice instead of pointing out of it.
         missing = next(axis for axis in range(3) if axis not in grid.axes)
-        tensor = Symmetric(*tensor[:missing], tensor.trace / 2, *tensor[missing + 1 :])
+        tensor = tensor._replace(**{Symmetric._fields[missing]: tensor.trace / 2})
     return eigensystem(tensor)
 
 

@@ -1,0 +1,1 @@
+"""The `compare` job: several settings tried on one crop, each with the command that repeats it."""

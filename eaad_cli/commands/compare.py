@@ -1,0 +1,203 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from eaad_cli.comparing import Repeater, print_rows, row_of
+from eaad_cli.filtering import require_distinct, set_option
+from eaad_cli.messages import console
+from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
+from eaad_cli.output import to_json
+from eaad_cli.progress import progress
+from eaad_cli.reading import Reader, read_options
+
+if TYPE_CHECKING:
+    from eaad.comparison.candidates import Sweep
+    from eaad.sources import Supply
+
+_AIDS = "mask", "reference"
+
+
+def _split_names(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
+    names = [name.strip() for text in texts for name in text.split(",")]
+    if not all(names):
+        raise click.BadParameter("a name is empty; write NAME or NAME,NAME")
+    return names
+
+
+def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> Sweep | None:
+    if len(texts) > 1:
+        raise click.BadParameter("only one parameter can be swept at a time")
+    for text in texts:
+        key, _, listed = text.partition("=")
+        values = [value.strip() for value in listed.split(",")]
+        if not (key.strip() and all(values)):
+            raise click.BadParameter(f"write KEY=VALUE,VALUE,..., not {text!r}")
+        return key.strip(), [*dict.fromkeys(values)]
+    return None
+
+
+@eaad_command("compare")
+@volume_argument("source", "IN")
+@file_option(
+    "--output",
+    "-o",
+    metavar="PICTURE",
+    default="compare.png",
+    help="A .png, .pdf or .svg file. [default: compare.png]",
+)
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    callback=_split_names,
+    metavar="NAME,...",
+    help="Methods, denoise, or all; repeatable. [default: all; eaad if a parameter is given]",
+)
+@file_option("--preset", "presets", multiple=True, metavar="NAME|FILE", help="Stored settings; repeatable.")
+@click.option(
+    "--sweep",
+    multiple=True,
+    callback=_split_sweep,
+    metavar="KEY=A,B,...",
+    help="A panel for each value of a parameter.",
+)
+@click.option("--iters", type=int, metavar="N", help="Number of steps. [default: each method's own]")
+@set_option
+@click.option("--allow-unstable", is_flag=True, help="Accept a time step above the stable limit.")
+@click.option(
+    "--at",
+    type=click.IntRange(0),
+    nargs=3,
+    metavar="X Y Z",
+    help="A voxel of the slice, from 0. [default: the middle]",
+)
+@click.option("--axis", type=click.Choice(["x", "y", "z"]), help="Show the slice across it. [default: z]")
+@click.option(
+    "--crop", "box", metavar="X0:X1,Y0:Y1,Z0:Z1", help="The part to try. [default: 112×112×24 around --at]"
+)
+@click.option(
+    "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
+)
+@click.option(
+    "--window", type=float, nargs=2, metavar="LO HI", help="Black and white. [default: from the slices]"
+)
+@file_option("--reference", help="The clean volume, to score each panel against.")
+@click.option("--foreground", is_flag=True, help="Score only where the reference is above zero.")
+@click.option(
+    "--data-range",
+    type=click.FloatRange(0, float("inf"), min_open=True, max_open=True),
+    metavar="R",
+    help="The peak of PSNR, SSIM and QILV. [default: the reference's maximum less its minimum]",
+)
+@file_option("--mask", help="Filter, measure and score only where this volume is not zero.")
+@click.option(
+    "--intensity-range",
+    type=float,
+    nargs=2,
+    metavar="LO HI",
+    help="The values of grey levels 0 and 255. [default: the whole volume's range]",
+)
+@click.option("--ignore-spacing", is_flag=True, help="Filter as if the voxels were cubes.")
+@json_option
+@force_option
+@read_options
+def command(source: str, output: str, reader: Reader, threads: int, **options: Any) -> None:
+    """Try methods or settings on a crop, side by side.
+
+    Draws one sheet with times, and with scores if there is a reference. For each panel it prints the
+    command that applies the same settings to the whole volume.
+
+    \b
+    eaad compare scan.nii.gz
+    eaad compare scan.nii.gz --method denoise,eed,ornrad --at 90 120 70 -o three.png
+    eaad compare noisy.nrrd --method eaad --sweep iters=2,5,10,25 --reference clean.nrrd
+    """
+    from eaad.comparison.candidates import choose_candidates, title_of
+    from eaad.comparison.crop import Crop, cut, require_something_to_filter, whole_range
+    from eaad.comparison.trials import Trials, save_sheet
+    from eaad.running.settings import Settings, grid_of
+
+    _check_options(source, output, options)
+    sweep, ignore_spacing = options["sweep"], options["ignore_spacing"]
+    with ExitStack() as stack:
+        supply = stack.enter_context(reader.open(source))
+        aids = {key: stack.enter_context(reader.open(options[key])) for key in _AIDS if options[key]}
+        header, frame = supply.header, _check_grids(supply, aids.values(), options["volume"])
+        normal = "xyz".index(options["axis"]) if options["axis"] else None
+        crop = Crop.choose(header, options["box"], options["at"], normal)
+        chosen = options["methods"], options["presets"], _given(options), sweep
+        candidates = choose_candidates(*chosen, header.lattice, options["allow_unstable"])
+        jobs = [candidate.job(crop, header) for candidate in candidates]
+        for job in jobs:
+            job.parameters(grid_of(crop.header(header), ignore_spacing))
+        noisy = cut(supply, crop, frame)
+        mask, reference = (cut(aids[key], crop, frame) if key in aids else None for key in _AIDS)
+
+    require_something_to_filter(noisy, mask, crop)
+    ends = options["intensity_range"] or whole_range(noisy, mask, threads)
+    settings = Settings(ends, ignore_spacing, threads=threads)
+    trials = Trials(crop, noisy, settings, mask, reference, options["foreground"], options["data_range"])
+    # A whole run finds the same range itself, unless only some planes were looked at.
+    stated = ends if options["intensity_range"] or not noisy.is_complete else None
+    repeater = Repeater(source, header, reader, options["mask"], stated, ignore_spacing)
+
+    panels = [trials.unfiltered("reference", reference)] if reference else []
+    panels.append(trials.unfiltered("input", noisy))
+    rows = [row_of(0, "input", panels[-1], crop)]
+    with progress(noisy.name) as advance:
+        for number, (candidate, job) in enumerate(zip(candidates, jobs, strict=True), 1):
+            title = title_of(candidate, sweep)
+            panels.append(trials.run(f"{number}. {title}", job))
+            rows.append(
+                row_of(number, title, panels[-1], crop) | repeater.describe(candidate, panels[-1], crop)
+            )
+            advance(number / len(jobs))
+    save_sheet(panels, output, options["window"], options["force"])
+    if options["as_json"]:
+        print("\n".join(map(to_json, rows)))
+    else:
+        print_rows(rows)
+    console.note(f"drew {output} from the crop {rows[0]['crop']}; the times are for it and its margin")
+
+
+def _check_options(source: str, output: str, options: dict[str, Any]) -> None:
+    from eaad.pictures.figures import check_picture
+    from eaad.running.settings import Settings
+
+    window = options["window"]
+    if window and not -math.inf < window[0] < window[1] < math.inf:
+        raise click.UsageError("the window must be two finite numbers, the lower first")
+    if not options["reference"] and (options["foreground"] or options["data_range"]):
+        raise click.UsageError("--foreground and --data-range are for scores, which need --reference")
+    Settings(options["intensity_range"])
+    require_distinct([source, options["mask"], options["reference"]], source, [output])
+    check_picture(output, options["force"])
+
+
+def _check_grids(source: Supply, others: Iterable[Supply], frame: int | None) -> int:
+    """Gives the volume of the series to try."""
+    from eaad.errors import DataError
+    from eaad.grids import require_same_grid
+
+    for other in others:
+        require_same_grid(source.name, source.header, other.name, other.header, series=False)
+    frames = source.header.frames
+    if frame is None and frames > 1:
+        console.note(f"{source.name}: trying the first of {frames} volumes; see --volume")
+    if frame and frame >= frames:
+        raise DataError(f"{source.name} has no volume {frame}: the last is {frames - 1}")
+    return frame or 0
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    given = dict(options["assignments"])
+    if options["iters"] is not None:
+        if "iters" in given:
+            raise click.UsageError("iters is given twice, by --iters and by --set")
+        given["iters"] = options["iters"]
+    return given
