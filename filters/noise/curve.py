@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.noise.blocks import Blocks, block_means
+from filters.noise.blocks import block_means
 from filters.noise.correlation import Correlation, Texture, covariance_matrix
+from filters.noise.sample import Sample
 
 _BINS = 24
 _LEAST_BIN = 16
@@ -40,7 +41,8 @@ class Curve:
         return len(self.mean)
 
 
-def measure_curve(cells: Blocks, texture: Texture) -> Curve:
+def measure_curve(sample: Sample, texture: Texture) -> Curve:
+    cells = sample.cells
     if not len(cells) or np.prod(cells.sides) < _LEAST_COEFFICIENTS:
         return Curve(*np.empty((6, 0)))
     means = block_means(cells.values)
@@ -53,8 +55,11 @@ def measure_curve(cells: Blocks, texture: Texture) -> Curve:
         power[band].sum(axis=0) / gains[band].sum() / inside for band in (fine, middle, coarse)
     )
     freedom = gains[fine].sum() ** 2 / np.square(gains[fine]).sum()
+    # In skewed noise a cell's mean and variance rise together. Sorted by its own mean, a flat background
+    # would look like noise that grows with the signal.
+    alike = np.square(means - sample.surroundings) < 25 * fine_power * gains[0] / len(gains)
     rows = []
-    for members in _bins(means):
+    for members in _bins(np.where(alike, sample.surroundings, means)):
         ordered = members[np.argsort(coarse_power[members], kind="stable")]
         count = max(int(len(members) * _FLAT_SHARE), _LEAST_BIN // 2)
         # Where noise is all there is, the least active cells are no better than the rest.

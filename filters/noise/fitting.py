@@ -17,31 +17,44 @@ _ROUNDS = 6
 _TRUTHS = 64
 _TOLERANCE = 0.04
 """The relative error of a variance that no amount of data removes."""
-_OTHER_KIND, _SECOND_PARAMETER = 0.1, 0.1
-"""How much better than plain Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
+_SURPRISE = {RICIAN: 0.06, POISSON: 0.1, SPECKLE: 0.11}
+"""How much better than Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
+_SECOND_PARAMETER, _MISSING_TAIL = 0.1, 0.3
 _MOST_LOSS = 4
 _RAYLEIGH_VARIANCE = 2 - math.pi / 2
 
 
 def best_model(sample: Sample, curve: Curve, black: float, kinds: Collection[str]) -> Model:
     fitter = _Fitter(sample, curve)
-    positive = sample.lowest >= black - 1e-3
+    if sample.lowest < black - 1e-3 and len(kinds) > 1:
+        kinds = [kind for kind in kinds if kind != RICIAN]
     scored = []
     for kind in kinds:
-        if kind == RICIAN and not positive and len(kinds) > 1:
-            continue
         limits = (-math.inf, sample.limits[1]) if kind == RICIAN else sample.limits
-        start = Model(kind, 1.0, 0.0, black, limits)
         for with_floor in (False, True) if kind in (POISSON, SPECKLE) else (False,):
-            model = fitter.fit(start, with_floor)
-            cost = fitter.misfit(model) + _OTHER_KIND * (kind != GAUSSIAN) + _SECOND_PARAMETER * with_floor
-            if kind == GAUSSIAN and positive and _lacks_lower_tail(sample, model):
-                cost += 3 * _OTHER_KIND
-            if kind == SPECKLE and (with_floor or not positive):  # rarer than Poisson noise with a floor
-                cost += _SECOND_PARAMETER
-            # With few cells, a model can fit better by chance.
-            scored.append((cost + (kind != GAUSSIAN) * (1 + with_floor) * fitter.chance, model))
-    return min(scored, key=lambda each: each[0])[1]
+            model = fitter.fit(Model(kind, 1.0, 0.0, black, limits), with_floor)
+            scored.append((fitter.misfit(model) + _surprise(fitter, model, with_floor), model))
+    return fitter.with_ceiling(min(scored, key=lambda each: each[0])[1])
+
+
+def _surprise(fitter: _Fitter, model: Model, with_floor: bool) -> float:
+    """What speaks against a model beside its misfit, and in the same units."""
+    positive = fitter.sample.lowest >= model.black - 1e-3
+    if model.kind == GAUSSIAN:
+        return _MISSING_TAIL * (positive and _lacks_lower_tail(fitter.sample, model))
+    # With few cells, a model can fit better by chance.
+    surprise = _SURPRISE[model.kind] + _SECOND_PARAMETER * with_floor + (1 + with_floor) * fitter.chance
+    if model.kind == SPECKLE and (with_floor or not positive):  # rarer than Poisson noise with a floor
+        surprise += _SECOND_PARAMETER
+    if model.power and not _shows_single_photons(fitter.sample, model):
+        # A rise that was seen within one background would be carried far beyond it, to the bright parts.
+        surprise += max(1 - fitter.leverage, 0) * _MOST_LOSS / 2
+    return surprise
+
+
+def _shows_single_photons(sample: Sample, model: Model) -> bool:
+    levels = np.unique(sample.cells.values[0, 0, 0])
+    return model.kind == POISSON and len(levels) > 1 and 0.7 < (levels[1] - levels[0]) / model.slope < 1.4
 
 
 def _lacks_lower_tail(sample: Sample, model: Model) -> bool:
@@ -70,6 +83,12 @@ class _Fitter:
     @property
     def chance(self) -> float:
         return float(2 * np.sum((self.weights * self.curve.error / self.tolerance) ** 2))
+
+    @property
+    def leverage(self) -> float:
+        """The range of intensities over which noise was seen, in its own standard deviations."""
+        seen = self.curve.mean[self.curve.anatomy <= max(np.median(self.curve.anatomy), 1)]
+        return float(np.ptp(seen)) / math.sqrt(weighted_median(self.curve.variance, self.weights))
 
     def misfit(self, model: Model) -> float:
         """The mean of Cauchy's loss: about 0.5 for a true model, and little moved by a few wild bins."""
@@ -101,6 +120,16 @@ class _Fitter:
                 centre = weighted_median(ratios, precision) if step < 2 else np.average(ratios, None, weights)
                 model = replace(model, slope=math.exp(centre))
         return model
+
+    def with_ceiling(self, model: Model) -> Model:
+        """A rising model must not overrate the noise of bright parts, which would blur and brighten them."""
+        curve = self.curve
+        short = curve.variance * (1 + 3 * curve.error) < 0.6 * self._predict(model)[1]
+        if not model.power or len(curve) < 4 or not short[-2:].all():
+            return model
+        return replace(
+            model, ceiling=float(f"{curve.variance[curve.leak <= np.median(curve.leak)].max():.4g}")
+        )
 
     def _errors(self, variance: np.ndarray) -> np.ndarray:
         """In tolerances. Anatomy excuses a bin for having more variance than a model, hardly for less."""

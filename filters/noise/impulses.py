@@ -19,8 +19,8 @@ SALT_PEPPER = "salt-pepper"
 
 _HIT = Stored("hit")
 _LEAST_HITS = 8
-_FAR = 0.15
-"""Of the range: how far from its neighbours' mean an impulse must be to count as evidence."""
+_FAR = (0.15, 0.6)
+"""Of the range: how far from its neighbours' mean an impulse must be; the second is for busy volumes."""
 _MISSED = 1e-4
 """The share of impulses that may pass for true extremes, because many of their neighbours were hit too."""
 _RELAXATIONS = 6
@@ -68,14 +68,19 @@ def _rate(blocks: Blocks, end: float, other_end: float) -> float | None:
     fair = blocks.inside.copy()
     fair[glimpsed(blocks.sides)] = False  # an impulse there is why a flat block was taken
     alone = _neighbour_sum(at_end.view(np.uint8), axes, inner) == 0
-    eligible = fair[inner] & alone & (around > _FAR * extent)
-    trials, hits = np.count_nonzero(eligible), np.count_nonzero(eligible & at_end[inner])
-    if hits < _LEAST_HITS:
-        return 0.0 if trials > 100 * _LEAST_HITS else None
     # The tail of clipped noise reaches the end too, but more of it falls just short.
     next_value = np.where(at_end, np.inf, distance).min()
-    near = distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent / 2))
-    return hits / trials if hits > 2 * (np.count_nonzero(eligible & near) - hits) else None
+    near = ~at_end[inner] & (
+        distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent / 2))
+    )
+    for far in _FAR:
+        eligible = fair[inner] & alone & (around > far * extent)
+        trials, hits = np.count_nonzero(eligible), np.count_nonzero(eligible & at_end[inner])
+        if hits < _LEAST_HITS:
+            return 0.0 if trials > 100 * _LEAST_HITS else None
+        if hits > 2 * np.count_nonzero(eligible & near):
+            return float(hits / trials)
+    return None
 
 
 def _neighbour_sum(values: np.ndarray, axes: list[int], inner: tuple[slice, ...]) -> np.ndarray:

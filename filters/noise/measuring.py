@@ -43,7 +43,7 @@ def measure(
     """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
     sample = sort_out(blocks)
     texture = measure_texture(sample.blocks)
-    correlation, curve = texture.correlation, measure_curve(sample.cells, texture)
+    correlation, curve = texture.correlation, measure_curve(sample, texture)
     if _shows_noise(curve):
         model = best_model(sample, curve, black, kinds)
         # Rounded, so that the last bits of the grey levels, which vary with the data's scale, do not matter.
@@ -56,9 +56,11 @@ def measure(
         model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
     if not model.slope:
         return Noise()
-    return Noise(
-        model, _deviation(model, sample), correlation, sample.span, _clips(model, sample), sample.padded
+    low, high = _clipped_ends(model, sample)
+    model = replace(
+        model, limits=(model.limits[0] if low else -math.inf, model.limits[1] if high else math.inf)
     )
+    return Noise(model, _deviation(model, sample), correlation, sample.span, low or high, sample.padded)
 
 
 def _shows_noise(curve: Curve) -> bool:
@@ -71,8 +73,8 @@ def _deviation(model: Model, sample: Sample) -> float:
     return float(f"{max(math.sqrt(model.nominal_variance(levels).mean()), _ROUNDING):.4g}")
 
 
-def _clips(model: Model, sample: Sample) -> bool:
-    """A count of zero is no clipping."""
-    low, high = sample.piles
-    natural = model.kind != GAUSSIAN and sample.lowest <= model.black + 1e-3
-    return (0 if natural else low) + high > max(_LEAST_CLIPPED * sample.cells.values.size, 16)
+def _clipped_ends(model: Model, sample: Sample) -> tuple[bool, bool]:
+    """A count or a magnitude of zero is no clipping, unless there is noise at that level."""
+    low, high = (pile > max(_LEAST_CLIPPED * sample.cells.values.size, 16) for pile in sample.piles)
+    natural = model.kind != GAUSSIAN and model.floor <= 0 and sample.lowest <= model.black + 1e-3
+    return low and not natural, high

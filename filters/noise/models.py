@@ -23,6 +23,8 @@ class Model:
     """The grey level of intensity 0."""
     limits: tuple[float, float] = (-math.inf, math.inf)
     """Where values are clipped."""
+    ceiling: float = math.inf
+    """The variance rises no further, as in data whose bright end was compressed."""
 
     @property
     def power(self) -> int:
@@ -36,7 +38,7 @@ class Model:
         return self.black if self.kind == RICIAN else -math.inf
 
     def nominal_variance(self, truth: np.ndarray) -> np.ndarray:
-        return np.maximum(self.slope * (truth - self.black) ** self.power + self.floor, 0)
+        return (self.slope * (truth - self.black) ** self.power + self.floor).clip(0, self.ceiling)
 
     def truths(self, lowest: float, highest: float, count: int) -> np.ndarray:
         """True levels for data in this range, closest together at the ends, where the curves bend."""
@@ -49,8 +51,9 @@ class Model:
         deviation = np.sqrt(self.nominal_variance(truth))
         if self.kind == POISSON:
             # A Gaussian part counts as photons of an offset, which gives the same mean and variance.
-            counts, weights = _poisson_rule(np.maximum((truth - self.origin) / self.slope, 1e-9))
-            values = self.origin + self.slope * counts
+            rate = np.maximum((truth - self.origin) / self.slope, 1e-9)
+            counts, weights = _poisson_rule(rate)
+            values = truth + deviation * (counts - rate) / np.sqrt(rate)
         elif self.kind == RICIAN:
             (real, first), (imaginary, second) = _normal_rule(25), _normal_rule(16)
             real, imaginary = (each.ravel() for each in np.meshgrid(real, imaginary[8:], indexing="ij"))

@@ -31,7 +31,7 @@ _ENOUGH_VOXELS = 2**16
 _MARGIN = 3
 _NUDGE = 0.25
 """ε. Several methods switch abruptly between directions or scales, which a tiny nudge would not show."""
-_WORTHWHILE = 2e-5
+_WORTHWHILE = 4e-6
 """Of the noise's variance: what a step must gain."""
 
 

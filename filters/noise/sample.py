@@ -24,10 +24,12 @@ class Sample:
     """Large enough to show correlation."""
     cells: Blocks
     """Small enough to have one intensity."""
+    surroundings: np.ndarray
+    """For each cell, the mean of the rest of its block."""
     lowest: float = 0.0
     highest: float = 0.0
     piles: tuple[int, int] = (0, 0)
-    """How many of the cells' voxels have the lowest value, and how many the highest."""
+    """How many of the blocks' voxels have the lowest value, and how many the highest."""
     padded: bool = False
 
     @property
@@ -56,7 +58,7 @@ def take_blocks(scene: Scene) -> Blocks:
 
 def sort_out(blocks: Blocks) -> Sample:
     if not len(blocks):
-        return Sample(blocks, blocks)
+        return Sample(blocks, blocks, np.empty(0))
     longest = 4 if min(blocks.sides) >= 4 else 8
     cells = blocks.divided(tuple(min(side, longest) for side in blocks.sides))
     padded = _holds_padding(blocks)
@@ -70,11 +72,15 @@ def sort_out(blocks: Blocks) -> Sample:
         count = np.count_nonzero(usable)
         noiseless = _noiseless(flat, blocks, spare_commonest=bool(2 * count > varied))
         usable &= count >= _LEAST_USABLE * varied and noiseless <= _MOST_NOISELESS * count
+    means = block_means(cells.values).reshape(-1, len(blocks))
+    surroundings = ((means.sum(axis=0) - means) / max(len(means) - 1, 1)).ravel()[usable]
     cells = cells.select(usable)
     lowest, highest = blocks.ends()
-    low, high = (int(np.count_nonzero(cells.values == end)) for end in (lowest, highest))
     whole = blocks.select(~padded & _mostly_inside(blocks))
-    return Sample(whole, cells, lowest, highest, (low, high), bool(padded.any()) or not blocks.complete)
+    low, high = (int(np.count_nonzero(whole.values == end)) for end in (lowest, highest))
+    return Sample(
+        whole, cells, surroundings, lowest, highest, (low, high), bool(padded.any()) or not blocks.complete
+    )
 
 
 def _noiseless(levels: np.ndarray, blocks: Blocks, spare_commonest: bool) -> int:
