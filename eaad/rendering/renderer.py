@@ -65,7 +65,7 @@ class Renderer:
     def render(self, supply: Supply, progress: Callable[[float], None] = lambda done: None) -> np.ndarray:
         """The picture, as uint8 [down, across, colour]."""
         taps = gradient_taps(supply.header.lattice, self.gradient)
-        subject = Subject.load(supply, self.frame, self.threads, self._levels and self._levels.scale)
+        subject = Subject.load(supply, self.frame, self.threads, self._levels.scale if self._levels else None)
         levels = self._levels = self._levels or self._choose_levels(subject)
         if levels.dark_object:
             subject.negate()

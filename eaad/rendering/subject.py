@@ -41,7 +41,7 @@ class Subject:
             raise DataError(f"{supply.name}: its voxels are too uneven to draw. Give --spacing")
         data = next(itertools.islice(supply.blocks(header.shape[2]), frame, None))
         scene = MemoryScene(grid, threads, **{INPUT: data})
-        scale = enter_grey_levels(scene, scale and (scale.low, scale.high))
+        scale = enter_grey_levels(scene, (scale.low, scale.high) if scale else None)
         scene.drop(INPUT)
         if INSIDE.name in scene:
             scene.apply(sweep(scene.grid, u=where(INSIDE.here > 0, U.here, 0)))

@@ -119,7 +119,8 @@ class _Problem:
 
     def orbits_on(self, shells: Sequence[Fraction]) -> list[Orbit]:
         """The centre always belongs."""
-        left, orbits, passed = {Fraction(0), *shells}, [], []
+        left, passed = {Fraction(0), *shells}, []
+        orbits: list[Orbit] = []
         for shell, sites in self.lattice.shells():
             passed.append(shell)
             if shell > min(left):
