@@ -3,7 +3,7 @@ method: generalized-scale
 sigma: 0
 radius: 12
 fraction: 0.85
-least_scale: 2
+least_scale: 4
 depth: 1000000
 dt: 0.142857
 iters: 3

@@ -33,9 +33,13 @@ class Characteristic:
 
     @property
     def normalised(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each over its own maximum, as in the paper."""
+        """Noise over the input's, and contrast over its maximum.
+
+        The paper divides both by their maxima. That is the same while noise falls, but would reward a filter
+        whose blur spreads the tissue's values wider than the noise did.
+        """
         noise, gain = self.residual_noise, self.relative_contrast
-        return noise / (noise.max() or 1), gain / (gain.max() or 1)
+        return noise / noise[0], gain / (gain.max() or 1)
 
     @property
     def area(self) -> float:
@@ -45,7 +49,7 @@ class Characteristic:
         holds for a curve that turns back on itself once blur sets in.
         """
         noise, gain = self.normalised
-        order = np.argsort(noise, kind="stable")
+        order = np.argsort(noise, kind="stable")[: np.count_nonzero(noise <= 1)]
         noise, best = noise[order], np.maximum.accumulate(gain[order])
         return float(np.trapezoid(np.append(best, best[-1]), np.append(noise, 1)))
 

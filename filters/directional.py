@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from filters.core.blocks import Operator
 from filters.core.contrast import blur_parameter
+from filters.core.curvature import advance
 from filters.core.expr import total
 from filters.core.fields import U, per_slice
 from filters.core.flux import damping_step, flux_step_limit
@@ -14,7 +15,6 @@ from filters.core.grid import Grid
 from filters.core.method import Method
 from filters.core.parameters import Parameter, Values
 from filters.core.scene import Scene
-from filters.core.sweep import sweep
 from filters.sections.families import FAMILIES, blurred_within, differences, families
 from filters.sections.iron import Network, orientations
 from filters.sections.thresholds import mark_counted, slice_thresholds
@@ -41,7 +41,8 @@ def update(values: Values, grid: Grid) -> Operator:
             flows += [
                 k_squared / (k_squared + edge * edge) * rise for rise, edge in zip(plain, edges, strict=True)
             ]
-    return sweep(grid, u=U.here + values["dt"] * total(flows))
+    # Some biquadratic weights are negative: unchecked, they overshoot at spikes and between thick slices.
+    return advance(total(flows), values["dt"], grid, sharpens=True)
 
 
 def _coverage(grid: Grid) -> int:

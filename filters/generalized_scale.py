@@ -30,7 +30,7 @@ METHOD = Method(
         *BALL_PARAMETERS,
         Parameter(
             "least_scale",
-            2,
+            3,
             "τ_g: voxels of this ball scale or more form regions.",
             "voxels",
             int,
@@ -56,6 +56,6 @@ METHOD = Method(
         REGIONS: "The number of the voxel's region; 0 where its ball scale is too small for one.",
         DISTANCE.name: "Distance to the nearest voxel outside the region, up to `depth`.",
     },
-    bytes_per_voxel=21,
+    bytes_per_voxel=22,
     whole_volume_bytes=19,
 )

@@ -28,7 +28,7 @@ def draw_characteristics(figure: Figure | SubFigure, curves: Mapping[str, Charac
     measured.plot(noise[0], gain[0], "ks", markersize=4, label="input")
     measured.set(xlabel="residual noise", ylabel="relative contrast", xlim=(0, None), ylim=(0, None))
     normalised.set(
-        xlabel="residual noise / its maximum",
+        xlabel="residual noise / the input's",
         ylabel="relative contrast / its maximum",
         xlim=(0, 1.02),
         ylim=(0, 1.04),

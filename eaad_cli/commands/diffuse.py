@@ -90,7 +90,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
     type=(str, click.Path(readable=False, allow_dash=True)),
     multiple=True,
     metavar="NAME FILE",
-    help="Save one of the method's maps, such as scale; see `eaad methods NAME`.",
+    help="Save one of the method's maps, such as scale, regions or angle_xy.",
 )
 @filter_options
 def command(source: str, target: str, **options: Any) -> dict[str, Any]:

@@ -55,12 +55,12 @@ def diffusivity(squared: Expr, values: Values) -> Expr:
 
 
 def textured(grid: Grid) -> Expr:
-    """1 away from exactly constant patches, 0 in and beside them.
+    """1 away from exactly constant patches, 0 in them and within two voxels.
 
     Padding holds no noise and its rim is pure edge, so neither says anything about a threshold.
     """
     constant = where(total(abs(face.difference(U)) for face in faces(grid)) > 0, 0, 1)
-    return where(box_mean(Staged(constant), grid, 1).here > 0, 0, 1)
+    return where(box_mean(Staged(constant), grid, 2).here > 0, 0, 1)
 
 
 def textured_sample(scene: Scene, formulas: Sequence[Expr]) -> np.ndarray:

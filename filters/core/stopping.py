@@ -24,7 +24,7 @@ _FLAT_PERCENTILE = 86
 _ROUGHNESS_PER_AXIS = 15
 _LEAST_STEPS = 3
 _LEAST_RISE = 0.02
-_NEARLY_ALL = 0.99
+_MOSTLY_SMOOTH = 0.75
 _LEAST_PLANES = 12
 
 
@@ -79,16 +79,17 @@ def _stop_when_smooth(scene: Scene, run: Run) -> None:
 def planned_steps(shares: Sequence[float]) -> int:
     """Twice the time at which Lin and Shi's r(t) bends down most, given r before each step so far.
 
-    Their rule would take a chance wiggle for the bend while heavy noise still holds r down, and wait for
-    ever on a volume that is smooth already. So it waits until r has risen or is high, and not once r is 1.
+    Their rule would take a chance wiggle of a level r for the bend, and could wait for ever once r is 1.
+    So until r has risen, only its height says whether to go on; and after a bend only a sharper one does.
     """
     steps, sharpest = _LEAST_STEPS, 0.0
     for step in range(2, len(shares)):
         bend = shares[step - 2] - 2 * shares[step - 1] + shares[step]
-        begun = shares[step] >= min(shares[0] + _LEAST_RISE, 0.5)
-        if begun and bend < sharpest:
+        if shares[step] < shares[0] + _LEAST_RISE:
+            steps += shares[step] < _MOSTLY_SMOOTH
+        elif bend < sharpest:
             steps, sharpest = 2 * step, bend
-        elif not begun or (bend >= 0 and not sharpest and shares[step] < _NEARLY_ALL):
+        elif not sharpest:
             steps += 1
     return steps
 

@@ -1,7 +1,7 @@
 """IRON: the angle at which a network of parallel lines varies least along its lines.
 
 Plain interpolation would calm noise most between the samples, and so favour oblique angles. The lines are
-read through a slight blur and a quadratic B-spline instead, which together are nearly the same everywhere.
+read through a slight blur and weights that leave the same noise at every position instead.
 """
 
 from __future__ import annotations
@@ -66,7 +66,11 @@ class _Finder:
         )
         points = np.arange(network.length) - network.symmetric * (network.length - 1) / 2
         lines = np.arange(network.lines) - (network.lines - 1) / 2
-        stages = _blur(steps), _spline(points[:, None] * tangent), _spline(lines[:, None] * normal)
+        stages = (
+            _blur(steps),
+            _readers(points[:, None] * tangent, steps),
+            _readers(lines[:, None] * normal, steps),
+        )
         reaches = np.array([np.abs(offsets).reshape(-1, 2).max(axis=0) for offsets, _ in stages])
         self.halo = [int(each) for each in reaches.sum(axis=0)]
         self.pitch = -(-(grid.shape[family.first] + 2 * self.halo[0]) // LANES) * LANES
@@ -98,20 +102,33 @@ class _Finder:
                 result[rows.start - wanted.start : rows.stop - wanted.start] = found
 
 
+def _blur_taps(step: float) -> np.ndarray:
+    taps = gaussian_taps(_BLUR / step)
+    return np.array(taps[:0:-1] + taps)
+
+
 def _blur(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    across, down = (np.array(taps[:0:-1] + taps) for taps in map(gaussian_taps, _BLUR / steps))
-    weights = np.outer(across, down)
+    weights = np.outer(*map(_blur_taps, steps))
     return np.indices(weights.shape).reshape(2, -1).T - np.array(weights.shape) // 2, weights.ravel()
 
 
-def _spline(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _readers(positions: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nine offsets and weights that read each position [..., 2]."""
-    nearest = np.rint(positions)
-    part = positions - nearest
-    weights = np.stack([(0.5 - part) ** 2 / 2, 0.75 - part**2, (0.5 + part) ** 2 / 2], -1)
-    around = np.indices((3, 3)).reshape(2, -1).T
+    nearest, around = np.rint(positions), np.indices((3, 3)).reshape(2, -1).T
+    across, down = (_even_weights((positions - nearest)[..., axis], steps[axis]) for axis in range(2))
     offsets = nearest.astype(np.int64)[..., None, :] + around - 1
-    return offsets, weights[..., 0, around[:, 0]] * weights[..., 1, around[:, 1]]
+    return offsets, across[..., around[:, 0]] * down[..., around[:, 1]]
+
+
+def _even_weights(part: np.ndarray, step: float) -> np.ndarray:
+    """Three weights [..., 3] centred on `part`, which leave as much blurred noise as (0, ½, ½) does."""
+    responses = np.array([np.convolve(_blur_taps(step), unit) for unit in np.eye(3)])
+    covariance, curl = responses @ responses.T, np.array([1.0, -2.0, 1.0])
+    sharp = np.stack([part * (part - 1) / 2, 1 - part**2, part * (part + 1) / 2], -1)
+    # Adding curl keeps the sum and the centre; the variance is quadratic in the amount.
+    a, b = curl @ covariance @ curl, sharp @ covariance @ curl
+    c = np.sum(sharp @ covariance * sharp, axis=-1) - covariance[1:, 1:].mean()
+    return sharp + ((-b - np.sqrt(b * b - a * c)) / a)[..., None] * curl
 
 
 @kernel

@@ -1,0 +1,15 @@
+"""A run whose scene and estimates stay open to inspection."""
+
+import numpy as np
+
+from filters.core.grid import Grid
+from filters.core.memory_scene import MemoryScene
+from filters.core.timeloop import evolve
+from filters.registry import find_method
+
+
+def evolved(data, method, spacing=(1.0, 1.0, 1.0), threads=1, **given):
+    """The scene and the run, with one grey level for each unit of the data [x, y, z]."""
+    chosen, grid = find_method(method), Grid(data.shape, spacing)
+    scene = MemoryScene(grid, threads, u=data.T.astype(np.float32))
+    return scene, evolve(scene, chosen, chosen.resolve(given, grid))
