@@ -1,4 +1,4 @@
-"""Train the blending network of `dct-nlm` on random scenes, and overwrite its weights. Takes a few minutes."""
+"""Train the blending network of `dct-nlm` on random scenes, and overwrite its weights."""
 
 from __future__ import annotations
 

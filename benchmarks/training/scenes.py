@@ -1,4 +1,4 @@
-"""Random scenes and noise to train on: regions, sheets, tubes, specks, layers and texture. Arrays are [z, y, x]."""
+"""Random noise and scenes [z, y, x] to train on: regions, sheets, tubes, specks, layers and texture."""
 
 from __future__ import annotations
 

@@ -131,20 +131,18 @@ def shrink_blocks(
     ny: int,
     guided: int,
 ) -> None:
-    """Add to the ring `sums` what is removed from each block, times the weight put at its corner in `weights`.
+    """Add to the ring `sums` what is removed from each block, times the block's weight.
 
+    That weight is put at the block's corner in `weights`.
     `starts_x` and `starts_y` are 1 where blocks start, and 0 in the other columns and rows. `noise` holds,
     for each pair of z and x frequencies and each y frequency, the energy that counts as noise and the
     share of the noise's variance.
     """
     arrays = noisy, pilot, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch
-    widest = max(nx, ny, noisy.shape[0])
-    if widest <= 4:  # a constant width lets the compiler unroll each copy
+    if max(nx, ny, noisy.shape[0]) <= 4:  # a constant width lets the compiler unroll each copy
         _slide(arrays, nx, ny, guided > 0, 4)
-    elif widest <= 6:
-        _slide(arrays, nx, ny, guided > 0, 6)
     else:
-        _slide(arrays, nx, ny, guided > 0, 8)
+        _slide(arrays, nx, ny, guided > 0, WIDEST)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Non-local means whose weights come from a cleaner guide, so that a voxel and its local mean stand for a patch.
+"""Non-local means with weights from a cleaner guide, whose voxel and local mean stand for a patch.
 
 With d² = (Δguide / width)² + (Δmean · MEAN_EMPHASIS / width)², a neighbour weighs max(nearness − d², 0)⁴.
 That is close to a Gaussian of d, at a fraction of the cost. Neighbours beyond the border weigh nothing.

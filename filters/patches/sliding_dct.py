@@ -30,7 +30,7 @@ class Shrinkage:
     taper: float = 0.0
     """The β of the Kaiser window through which blocks are averaged."""
     stride: int = 1
-    """Blocks start in one row of this many, staggered from plane to plane."""
+    """Blocks start in every column, but only in one row and one plane of this many, and in the outermost."""
 
 
 def sliding_dct(
@@ -54,7 +54,7 @@ class _SlidingDct:
     ) -> None:
         self.grid, self.reads, self.result = grid, reads, result
         self.size = nx, ny, nz = tuple(map(min, shrinkage.size, grid.shape))
-        self.stride = min(shrinkage.stride, ny)
+        self.stride_y, self.stride_z = (max(min(shrinkage.stride, size // 2), 1) for size in (ny, nz))
         self.ring_shape = ring_shape(grid, nz, 2 * (nx - 1) + WIDEST, 2 * (ny - 1))
         self.bases = [dct_basis(size) for size in self.size]
         self.windows = [np.kaiser(size, shrinkage.taper) for size in self.size]
@@ -87,6 +87,7 @@ class _SlidingDct:
                 for new in range(z if z == first else z + nz - 1, z + nz):
                     for ring, name in zip(inputs, self.reads, strict=True):
                         whole.of(ring[new % nz])[:] = box.of(source.plane(name, new))
+            if z == last or (z < last and z % self.stride_z == 0):
                 self._rotate(2, z, forward[ALONG_Z], inverse[ALONG_Z])
                 windows[2, :nz] = np.roll(self.windows[2], z)
                 weights.fill(0)
@@ -101,7 +102,8 @@ class _SlidingDct:
 
     def _starts_y(self, rows: range, z: int) -> np.ndarray:
         y, last = np.arange(rows.start, rows.stop), self.grid.shape[1] - self.size[1]
-        chosen = ((y + z) % self.stride == 0) | (y == 0) | (y == last)
+        # Staggered from plane to plane, which hides the pattern.
+        chosen = ((y + z // self.stride_z) % self.stride_y == 0) | (y == 0) | (y == last)
         return (chosen & (y + self.size[1] <= rows.stop)).astype(np.uint8)
 
     def _matrices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -70,7 +70,7 @@ def add_pilot(scene: Scene, noise: Noise) -> None:
 
 def wiener(grid: Grid, noise: Noise, result: str = U.name) -> Operator:
     """Wiener filtering of large blocks. In 3D so many overlap that three in four can be left out."""
-    shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=4 if flatness(grid) < 0.5 else 1)
+    shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=2 if flatness(grid) < 0.5 else 1)
     return sliding_dct(grid, noise, shrinkage, U.name, result, PILOT.name)
 
 
