@@ -89,7 +89,7 @@ def _bins(means: np.ndarray) -> list[np.ndarray]:
     even = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], _BINS // 2, endpoint=False))
     edges = [0]
     for edge in sorted({*even, *(np.arange(_BINS // 2) * count // (_BINS // 2))}):
-        if min(edge - edges[-1], count - edge) >= max(_LEAST_BIN, count // 200):
+        if min(edge - edges[-1], count - edge) >= max(_LEAST_BIN, count // 500):
             edges.append(edge)
     return np.split(order, edges[1:])
 

@@ -21,6 +21,7 @@ _SURPRISE = {RICIAN: 0.06, POISSON: 0.1, SPECKLE: 0.11}
 """How much better than Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
 _SECOND_PARAMETER, _MISSING_TAIL = 0.1, 0.3
 _MOST_LOSS = 4
+_MOST_EXTRAPOLATION = 3
 _RAYLEIGH_VARIANCE = 2 - math.pi / 2
 
 
@@ -86,9 +87,11 @@ class _Fitter:
 
     @property
     def leverage(self) -> float:
-        """The range of intensities over which noise was seen, in its own standard deviations."""
-        seen = self.curve.mean[self.curve.anatomy <= max(np.median(self.curve.anatomy), 1)]
-        return float(np.ptp(seen)) / math.sqrt(weighted_median(self.curve.variance, self.weights))
+        """The range of intensities that most cells lie in, in standard deviations of the noise."""
+        curve = self.curve
+        below = (np.cumsum(curve.share) - curve.share / 2) / curve.share.sum()
+        low, high = np.interp((0.1, 0.9), below, curve.mean)
+        return float(abs(high - low)) / math.sqrt(weighted_median(curve.variance, self.weights))
 
     def misfit(self, model: Model) -> float:
         """The mean of Cauchy's loss: about 0.5 for a true model, and little moved by a few wild bins."""
@@ -125,11 +128,10 @@ class _Fitter:
         """A rising model must not overrate the noise of bright parts, which would blur and brighten them."""
         curve = self.curve
         short = curve.variance * (1 + 3 * curve.error) < 0.6 * self._predict(model)[1]
-        if not model.power or len(curve) < 4 or not short[-2:].all():
-            return model
-        return replace(
-            model, ceiling=float(f"{curve.variance[curve.leak <= np.median(curve.leak)].max():.4g}")
-        )
+        levels_off = len(curve) >= 4 and short[-2:].all()
+        seen = curve.variance[curve.leak <= np.median(curve.leak)].max()
+        ceiling = seen if levels_off else _MOST_EXTRAPOLATION * curve.variance.max()
+        return replace(model, ceiling=float(f"{ceiling:.4g}")) if model.power else model
 
     def _errors(self, variance: np.ndarray) -> np.ndarray:
         """In tolerances. Anatomy excuses a bin for having more variance than a model, hardly for less."""
