@@ -11,6 +11,7 @@ from benchmarks.reproduce import _table1
 from eaad.diffusion import Diffusion
 from eaad.metrics import evaluate
 from eaad.noise import add_noise
+from eaad.phantoms import phantom
 from eaad.pictures.figures import picture
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import sections_of
@@ -31,7 +32,7 @@ TOOTH_PAPER = {
     "speckle": "over 24.5",
     "salt-pepper": "the best",
 }
-TIME_STEPS = 0.1, 0.3, 0.4, 0.5, 0.55, 0.6
+TIME_STEPS = 0.1, 0.25, 0.4, 0.5, 0.55, 0.6
 VESSEL_LEVEL = 40
 
 
@@ -89,9 +90,10 @@ def stability(bench: Bench) -> None:
         "clean BrainWeb": (clean, None),
         "noisy BrainWeb": (_table1.corrupt(clean, "gaussian"), clean),
         "random 40³": (np.random.default_rng(0).uniform(*GREY_LEVELS, (40, 40, 40)), None),
+        "noisy spheres": (add_noise(phantom("spheres", (64, 64, 64)).data, level=10, seed=0), None),
     }
     rows = []
-    with picture(bench.out / "stability.png", True, (9, 5)) as figure:
+    with picture(bench.out / "stability.png", True, (11, 5)) as figure:
         grid = figure.subplots(2, len(cases), sharex=True)
         for (above, below), (name, (data, truth)) in zip(grid.T, cases.items(), strict=True):
             curves = [trace(data, dt, truth) for dt in TIME_STEPS]
@@ -103,7 +105,13 @@ def stability(bench: Bench) -> None:
             above.set(title=name, ylim=(0, 1.5 * highest), ylabel=label)
             below.set(xlabel="iteration n", ylabel="S(n)")
             rows.append(
-                (name, *(f"{speeds[-1]:.3g}" + " ↑" * int(speeds[-1] > speeds[-2]) for _, speeds in curves))
+                (
+                    name,
+                    *(
+                        f"{float(f'{speeds[-1]:.3g}'):g}" + " ↑" * int(speeds[-1] > speeds[-2])
+                        for _, speeds in curves
+                    ),
+                )
             )
         figure.legend(*above.get_legend_handles_labels(), loc="outside lower center", ncols=len(TIME_STEPS))
     print_table("S(25) for each time step; ↑ if it is rising", ("volume", *map(str, TIME_STEPS)), rows)
@@ -121,9 +129,10 @@ def sensitivity(bench: Bench) -> None:
         for value, result in zip(values, results, strict=True):
             change, shown[f"{name} {value}"] = result - clean, result
             departure = rms(result - results[0]) / rms(results[0] - clean)
-            sizes = (f"{rms(part):.2f}" for part in (change, change[weak], change[strong]))
+            figures = rms(change), rms(change[weak]), rms(change[strong])
+            sizes = (f"{each:.2f}" for each in (*figures, figures[2] / figures[1]))
             rows.append((f"{name} {value}", *sizes, f"{departure:.0%}"))
-    headings = "setting", "RMS change", "at weak edges", "at strong edges", "departure from the first setting"
+    headings = "setting", "RMS change", "at weak edges", "at strong edges", "strong / weak", "departure"
     print_table("Sigma against KM's k on the clean tooth, 35 steps of 0.05", headings, rows)
     pictured = {"original": clean} | {name: shown[name] for name in ("sigma 1", "sigma 10", "k 40", "k 80")}
     show(bench, "sensitivity.png", pictured, normals=[1], histogram=True)

@@ -57,6 +57,8 @@ def draw_trace(figure: Figure, rows: Rows) -> None:
         speeds = [row["S"] for row in rows if row["iteration"]]
         if name == "S" and speeds and 0 < 10 * min(speeds) < max(speeds):
             axes.set_yscale("log")
+            ticks = (1, 2, 5) if max(speeds) < 1000 * min(speeds) else (1,)
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=ticks))
             axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter(ticker.NullFormatter())
         axes.set_ylabel(_LABELS[name])

@@ -51,7 +51,7 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "image.cmap": "gray",
-    "savefig.dpi": 200,
+    "figure.dpi": 200,
     "savefig.bbox": "tight",
     "savefig.pad_inches": 0.08,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
@@ -91,8 +91,8 @@ def place_axes(figure: Figure, box: Box) -> Axes:
 
 
 def drawable(text: str, longest: int = 34) -> str:
-    """A name as a title: shortened, never read as a formula, and without what no font or SVG file can hold."""
+    """A name as a title: shortened, never read as a formula, and free of control characters."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
-    return text.replace("$", r"\$")
+    return text.replace("$", r"\$") if text.count("$") > 1 else text

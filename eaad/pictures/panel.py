@@ -27,6 +27,7 @@ _MARGIN = 0.25
 _TITLE_LINE = 0.18
 _BAR_ROOM = 0.5
 
+_MOST_DPI = 450
 _NOT_A_NUMBER = "#e69f00"
 _UNIT_SIGNS = {"um": "µm", "angstrom": "Å"}
 
@@ -112,6 +113,12 @@ class Panel:
 
     def draw(self, figure: Figure) -> list[list[Axes]]:
         """The axes of each column's slices, in voxel indices."""
+        voxels_an_inch = max(
+            section.image.shape[1] / box[2]
+            for column, boxes in zip(self.columns, self._boxes, strict=True)
+            for section, box in zip(column.sections, boxes, strict=True)
+        )
+        figure.set_dpi(max(figure.dpi, min(math.ceil(2 * voxels_an_inch), _MOST_DPI)))
         drawn = []
         for place, (column, boxes) in enumerate(zip(self.columns, self._boxes, strict=True)):
             drawn.append([place_axes(figure, box) for box in boxes])
@@ -149,7 +156,9 @@ def draw_section(axes: Axes, section: Section, window: Window, signed: bool = Fa
 
     colours = colormaps["RdBu_r" if signed else "gray"].with_extremes(bad=_NOT_A_NUMBER)
     aspect = section.steps[1] / section.steps[0]
-    axes.imshow(section.image, cmap=colours, vmin=window[0], vmax=window[1], aspect=aspect)
+    # Smoothing would hide noise, so it is used only where the pixels are too few for the voxels.
+    smoothing = "none" if section.image.shape[1] <= axes.bbox.width else "antialiased"
+    axes.imshow(section.image, colours, clim=window, aspect=aspect, interpolation=smoothing)
     if section.flips[0]:
         axes.invert_xaxis()
     if section.flips[1]:

@@ -35,6 +35,7 @@ class Snapshots(Observer):
         """Snapshots from before a resumed run was interrupted."""
         self._stem, self._suffix = split_suffix(named_after)
         self._volumes: dict[int, SideVolume] = {}
+        self._furthest = 0
 
     def path(self, step: int) -> str:
         return f"{self._stem}_{step:04d}{self._suffix}"
@@ -51,7 +52,7 @@ class Snapshots(Observer):
         first, last_step = Path(self.path(self._every)), occasion.parameters["iters"]
         if self._checkpoint and occasion.header.frames > 1:
             raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
-        resumed = bool(self._checkpoint and any(Path(self._checkpoint).glob("*")))
+        resumed = bool(self._checkpoint and any(Path(self._checkpoint).glob("*.json")))
         if self._every <= last_step:
             check_output(first, occasion.output, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
@@ -63,6 +64,7 @@ class Snapshots(Observer):
 
     def frame_begins(self, frame: Frame) -> None:
         def save(scene: Scene, run: Run) -> None:
+            self._furthest = max(self._furthest, run.step)
             kept = Path(self.path(run.step)) in self._kept and not self._occasion.force
             if run.step and frame.index == 0 and not kept:
                 self._volumes[run.step] = self._side_volume(run.step)
@@ -84,5 +86,5 @@ class Snapshots(Observer):
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]
         if not (saved or self._kept):
             yield f"no snapshot was saved, as the run ended before step {self._every}."
-        elif len(saved) < len(self._volumes):
+        elif saved and saved[-1] < self._furthest and not self._kept:
             yield f"the snapshots end at step {saved[-1]}, the last that every volume of the series reached."
