@@ -10,29 +10,44 @@ from typing import TYPE_CHECKING, Any
 from eaad.version import __version__
 
 if TYPE_CHECKING:
+    from eaad.denoising.api import NoiseEstimate, denoise, measure_noise
     from eaad.diffusion import diffuse
     from eaad.errors import DataError, ParameterError
     from eaad.files import read, write
+    from eaad.metrics import Scores, evaluate
+    from eaad.noise import add_noise
+    from eaad.phantoms import phantom
     from io_formats import Geometry, Header, Volume, VolumeFileError
 
 __all__ = [
     "DataError",
     "Geometry",
     "Header",
+    "NoiseEstimate",
     "ParameterError",
+    "Scores",
     "Volume",
     "VolumeFileError",
     "__version__",
+    "add_noise",
+    "denoise",
     "diffuse",
+    "evaluate",
+    "measure_noise",
+    "phantom",
     "read",
     "write",
 ]
 
 # Imported on first use, so that `eaad --help` does not wait for NumPy.
 _HOMES = {
+    "eaad.denoising.api": ("NoiseEstimate", "denoise", "measure_noise"),
     "eaad.diffusion": ("diffuse",),
     "eaad.errors": ("DataError", "ParameterError"),
     "eaad.files": ("read", "write"),
+    "eaad.metrics": ("Scores", "evaluate"),
+    "eaad.noise": ("add_noise",),
+    "eaad.phantoms": ("phantom",),
     "io_formats": ("Geometry", "Header", "Volume", "VolumeFileError"),
 }
 

@@ -13,6 +13,7 @@ from eaad.running.filtering import Filtering
 from eaad.running.job import Job
 from eaad.running.settings import Settings
 from eaad.sources import ArraySupply, as_volume
+from eaad.supplies import like
 from io_formats import Volume
 
 
@@ -26,8 +27,7 @@ def filter_data(job: Job, data: Any, spacing: Sequence[float] | None, mask: Any,
 
         result = filter_lazily(filtering, data, mask.data if isinstance(mask, Volume) else mask)
     else:
-        volume = filtering.to_volume()
-        result = volume if isinstance(data, Volume) else volume.data.reshape(np.shape(data))
+        result = like(data, filtering.to_volume())
     warn(filtering.warnings)
     return result
 

@@ -76,6 +76,7 @@ def _add_batch_of(name: str) -> None:
 
 
 _add_batch_of("diffuse")
+_add_batch_of("denoise")
 
 
 def _run_batch(
