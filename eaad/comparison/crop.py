@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad.pictures.sections import Point, chosen_point, shown_normals
+from eaad.pictures.sections import Point, chosen_point
 from eaad.sources import Supply, frames_of, planes_per_block
 from filters.adaptive.region import Box, parse_box
 from filters.core.greyscale import INPUT, MASK, enter_grey_levels
@@ -36,12 +36,13 @@ class Crop:
     @classmethod
     def choose(cls, header: Header, box: str | None, at: Sequence[int] | None, normal: int | None) -> Crop:
         shape = header.shape[:3]
-        normal = shown_normals(header)[0] if normal is None else normal
         if box is None:
+            normal = _widest_view(shape) if normal is None else normal
             point = chosen_point(header, at)
             shown = [_around(point[a], _DEEP if a == normal else _ACROSS, shape[a]) for a in range(3)]
         else:
             shown = [*parse_box(box, shape, "the crop")]
+            normal = _widest_view([len(span) for span in shown]) if normal is None else normal
             point = chosen_point(header, at or [span[len(span) // 2] for span in shown])
             if not all(index in span for index, span in zip(point, shown, strict=True)):
                 raise ParameterError(f"voxel {' '.join(map(str, point))} is outside the crop {box}")
@@ -109,6 +110,12 @@ def require_something_to_filter(source: Cutting, mask: Cutting | None, crop: Cro
     if not values.size or values.min() == values.max():
         within = " within the mask" if mask else ""
         raise DataError(f"{source.name}: nothing varies in the crop{within}; move it with --at or --crop")
+
+
+def _widest_view(shape: Sequence[int]) -> int:
+    """z, unless the volume is much thinner along another axis."""
+    thinnest = min((0, 1), key=shape.__getitem__)
+    return thinnest if 2 * shape[thinnest] <= min(shape[2], _ACROSS) else 2
 
 
 def _around(centre: int, length: int, size: int) -> range:

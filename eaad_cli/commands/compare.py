@@ -76,7 +76,11 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
     metavar="X Y Z",
     help="A voxel of the slice, from 0. [default: the middle]",
 )
-@click.option("--axis", type=click.Choice(["x", "y", "z"]), help="Show the slice across it. [default: z]")
+@click.option(
+    "--axis",
+    type=click.Choice(["x", "y", "z"]),
+    help="Show the slice across it. [default: z, or a much thinner axis]",
+)
 @click.option(
     "--crop", "box", metavar="X0:X1,Y0:Y1,Z0:Z1", help="The part to try. [default: 112×112×24 around --at]"
 )

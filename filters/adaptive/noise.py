@@ -30,6 +30,8 @@ _ONLY_NOISE = 0.1
 """Unevenness over variance is below 0.01 in white noise, and 0.57 on a slope."""
 _FILLED = 1.5
 """A box stands this many deviations above the background once an object fills 70% of it."""
+_MOST_SPECKLE = 1.25
+"""Fully developed speckle deviates by 1 times its mean; sparse objects on black, by far more."""
 # The histogram is of logarithms, so these are fractions of the deviation at any scale.
 _BIN_WIDTH = 0.02
 _PEAK_WIDTH = 0.08
@@ -58,8 +60,10 @@ def commonest_deviation(
     means, variances, unevenness = _sample_region(scene, field, region)
     bright = (means >= floor) & (means > (-math.inf if zero is None else zero))
     varied = bright & (variances > _LEAST_VARIANCE)
+    if zero is not None:
+        varied &= np.sqrt(variances) < _MOST_SPECKLE * (means - zero)
     if 2 * np.count_nonzero(varied) <= np.count_nonzero(bright):
-        return 0.0  # mostly flat: what varies is edges, not noise
+        return 0.0  # mostly flat or sparse: what varies is objects, not noise
     deviations = np.sqrt(variances[varied]) / (1 if zero is None else means[varied] - zero)
     unevenness = unevenness[varied]
     limit = 2 * _lowest_tenth(unevenness) + _LEAST_VARIANCE

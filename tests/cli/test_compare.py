@@ -102,6 +102,15 @@ def test_a_single_image_gets_a_sheet_and_a_table(compare):
     assert "2. perona-malik k=20" in Path("sheet.svg").read_text()
 
 
+@pytest.mark.parametrize(
+    ("shape", "normal"), [((180, 216, 180), 2), ((10, 100, 300), 0), ((64, 1, 64), 1), ((64, 64, 1), 2)]
+)
+def test_the_slice_is_across_z_unless_that_would_show_a_sliver(shape, normal):
+    chosen = crop.Crop.choose(eaad.Header(shape, np.dtype("u1")), None, None, None)
+    assert chosen.normal == normal
+    assert all(index in span for index, span in zip(chosen.point, chosen.shown, strict=True))
+
+
 def test_with_nothing_named_all_that_fits_the_lattice_is_tried():
     cartesian, bcc = (
         [each.name for each in choose_candidates([], [], {}, None, kind)] for kind in ("cc", "bcc")

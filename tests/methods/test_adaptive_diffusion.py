@@ -54,8 +54,8 @@ def test_srad_agrees_with_plain_float64(variant, spacing):
         ("srnrad", "rician", "remove", CUBES),
         ("srnrad", "rician", "keep", SLICES),
         ("srnrad", "gaussian", "remove", CUBES),
-        ("ornrad", "rician", "remove", CUBES),
-        ("ornrad", "gaussian", "remove", SLICES),
+        ("ornrad", "rician", "remove", SLICES),
+        ("ornrad", "gaussian", "remove", CUBES),
     ],
     ids=str,
 )
@@ -98,6 +98,12 @@ def test_thin_bright_objects_do_not_pass_for_noise():
 def test_speckle_is_measured_as_a_fraction_of_the_signal():
     clean = np.broadcast_to(np.repeat([0, 120, 200], 24)[:, None, None], (72, 40, 24))
     assert measured(clean * (1 + normal(0.2, clean.shape)), zero=0.0) == pytest.approx(0.2, rel=0.05)
+
+
+def test_the_strongest_speckle_is_measured_but_sparse_objects_are_none():
+    random = np.random.default_rng(0)
+    assert measured(100 * random.exponential(size=(40, 40, 24)), zero=0.0) == pytest.approx(1, rel=0.08)
+    assert measured(255.0 * (random.random((40, 40, 24)) < 0.03), zero=0.0) == 0
 
 
 @pytest.mark.parametrize("axis", range(3))

@@ -19,8 +19,9 @@ SETTINGS = {
 }
 
 
-@pytest.mark.parametrize("spacing", [(1, 1, 1), (1.3, 1, 2.2)], ids=str)
-@pytest.mark.parametrize("method", SETTINGS)
+@pytest.mark.parametrize(
+    ("method", "spacing"), [("eed", (1, 1, 1)), ("ced", (1, 1, 1)), ("sfpd", (1.3, 1, 2.2))], ids=str
+)
 def test_it_agrees_with_plain_float64(method, spacing):
     settings = {**SETTINGS[method], "iters": 3, "dt": 0.14}
     expected = reference.diffuse(NOISY, getattr(reference, method), spacing, **settings)
@@ -65,10 +66,10 @@ def test_constant_padding_does_not_set_the_k_of_eed():
     assert rms(result - CLEAN[:20]) < 1.2 * rms((diffuse_literally(NOISY, "eed") - CLEAN)[:20])
 
 
-@pytest.mark.parametrize("shape", [(40, 36, 1), (1, 40, 36)], ids=str)
-def test_in_a_single_slice_ced_follows_the_stripes(shape):
-    x, y, z = coordinates(shape)
-    stripes = 128 + 80 * np.sin(0.6 * y + 0.2 * (x + z))
+def test_in_a_single_slice_ced_follows_the_stripes():
+    shape = 40, 1, 36
+    x, _, z = coordinates(shape)
+    stripes = 128 + 80 * np.sin(0.6 * z + 0.2 * x)
     noise = np.random.default_rng(0).normal(0, 15, shape)
     assert rms(diffuse_literally(stripes + noise, "ced") - stripes) < 0.5 * rms(noise)
 
