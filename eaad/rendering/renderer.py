@@ -18,6 +18,7 @@ from filters.splines import rays
 from filters.splines.spline import Spline, gradient_taps
 
 _MODES = {"iso": rays.SURFACE, "dvr": rays.CLOUD, "mip": rays.MAXIMUM}
+_TOO_FAINT = 0.02  # of the window, to be worth room in the picture
 _RAYS_PER_TASK = 2**14
 _SUBPIXELS = np.array([(1, 3), (3, -1), (-1, -3), (-3, 1)]) / 8
 
@@ -74,7 +75,8 @@ class Renderer:
         to_viewer = camera.viewer_axes(*angles) @ subject.to_world
         spline = Spline(subject.scene)
         maxima = rays.block_maxima(spline)
-        own = camera.Framing.around(spline.grid, to_viewer, (maxima > levels.low) | subject.is_flat)
+        faintest = levels.low + _TOO_FAINT * (levels.high - levels.low) * (levels.mode != "iso")
+        own = camera.Framing.around(spline.grid, to_viewer, (maxima > faintest) | subject.is_flat)
         self._framing = self._framing or own
         framing = self._framing.shared_with(own)
         lens = camera.Camera.facing(spline.grid, to_viewer, framing, self.size, self.zoom)

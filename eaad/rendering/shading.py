@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
+import math
+
 import numpy as np
 
 from filters.splines.lighting import illuminate
@@ -17,8 +20,10 @@ _TRANSFER = np.array(
         (1.00, 1.00, 1.00, 1.00, 0.99),
     ]
 )
-_HOLLOW_WIDTHS = 0.008, 0.03  # of the picture's side
-_HOLLOW_DARKNESS = 0.3
+_PAIRS = 24
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_HOLLOW_WIDTH = 0.035  # of the picture's side
+_HOLLOW_DARKNESS = 0.65
 _FAR_DARKNESS = 0.3
 
 
@@ -42,18 +47,24 @@ def lit_surface(found: np.ndarray, level: float, brightest: float) -> np.ndarray
 
 
 def depth_shadows(depth: np.ndarray) -> np.ndarray:
-    """The share of light left in hollows and far away, from depths in pixels behind the centre."""
-    hit = ~np.isnan(depth)
-    if not hit.any():
-        return np.ones_like(depth)
-    side = min(depth.shape)
-    depth = np.where(hit, depth, np.float32(0))
-    light = 1 - _FAR_DARKNESS * np.clip(depth / side + 0.25, 0, 1)
-    for width in _HOLLOW_WIDTHS:
-        radius = max(round(width * side), 1)
-        around = _blurred(depth, radius) / np.maximum(_blurred(hit, radius), 1e-6)
-        light *= 1 - _HOLLOW_DARKNESS * np.clip((depth - around) / radius, 0, 1)
-    return light
+    """The share of light left in hollows and far away, from depths in pixels behind the centre.
+
+    A pixel is in a hollow if it lies behind the mean of two opposite neighbours; a slope alone is none.
+    """
+    (height, width), side = depth.shape, min(depth.shape)
+    reach = math.ceil(_HOLLOW_WIDTH * side)
+    padded = np.pad(depth, reach, constant_values=np.nan)
+    hollow = np.zeros_like(depth)
+    for pair in range(_PAIRS):
+        offset = cmath.rect(reach * (pair + 1) / _PAIRS, pair * _GOLDEN_ANGLE)
+        x, y = round(offset.real), round(offset.imag)
+        ahead, behind = (padded[reach + s * y :, reach + s * x :][:height, :width] for s in (1, -1))
+        hollow += np.fmin(np.fmax((depth - (ahead + behind) / 2) / abs(offset), 0), 1)  # NaN gives 0
+    for _ in range(2):  # or the shadows' edges would be jagged along the smoothed outlines
+        rows = np.pad(hollow.T, ((1, 1), (0, 0)), "edge")
+        hollow = (rows[:-2] + 2 * rows[1:-1] + rows[2:]) / 4
+    far = np.fmin(np.fmax(depth / side + 0.25, 0), 1)
+    return (1 - _FAR_DARKNESS * far) * (1 - _HOLLOW_DARKNESS / _PAIRS * hollow)
 
 
 def outlines(depth: np.ndarray) -> np.ndarray:
@@ -66,12 +77,3 @@ def outlines(depth: np.ndarray) -> np.ndarray:
     marked[1:] |= down
     marked[:-1] |= down
     return marked
-
-
-def _blurred(image: np.ndarray, radius: int) -> np.ndarray:
-    """Two box means along each axis."""
-    width = 2 * radius + 1
-    for _ in range(4):
-        sums = np.cumsum(np.pad(image.T, ((0, 0), (radius + 1, radius))), axis=1, dtype=np.float64)
-        image = (sums[:, width:] - sums[:, :-width]) / width
-    return image

@@ -43,7 +43,11 @@ def _size(context: click.Context, option: click.Parameter, text: str) -> tuple[i
 @click.option("--azimuth", type=float, metavar="DEGREES", help="From the front, rightwards. [default: 30]")
 @click.option("--elevation", type=float, metavar="DEGREES", help="From level, upwards. [default: 20]")
 @click.option(
-    "--zoom", type=click.FloatRange(0.01, 1000), default=1.0, metavar="X", help="1 fits the whole volume."
+    "--zoom",
+    type=click.FloatRange(0.01, 1000),
+    default=1.0,
+    metavar="X",
+    help="1 fits all that shows. [default: 1]",
 )
 @click.option(
     "--size", default="800", callback=_size, metavar="N|WxH", help="Pixels a volume. [default: 800]"

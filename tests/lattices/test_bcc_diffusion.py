@@ -72,6 +72,14 @@ def test_threads_change_no_byte_and_a_constant_stays():
     assert (eaad.diffuse(volume.with_data(np.full(SHAPE, 7, np.float32))).data == 7).all()
 
 
+@pytest.mark.parametrize("shape", [(2, 2, 2), (9, 3, 8), (9, 9, 3)])
+def test_a_thin_volume_stays_within_its_range(shape):
+    data = random_volume(shape)
+    found = diffuse_literally(bcc_volume(data, UNEVEN), "mean-curvature", iters=200).data
+    assert data.min() <= found.min() <= found.max() <= data.max()
+    assert found.std() < data.std() / 2
+
+
 def test_a_single_slice_is_refused():
     with pytest.raises(eaad.ParameterError, match="two samples"):
         eaad.diffuse(bcc_volume(random_volume((8, 8, 1))))

@@ -189,3 +189,10 @@ def test_a_bad_request_writes_nothing(cli, tmp_path, arguments, status, words):
 @pytest.mark.parametrize("window", [(-1e308, 1e308), (1e300, 1e301), (100, 100 + 1e-13)])
 def test_any_finite_window_can_be_drawn(window):
     assert draw(random_volume(), mode="dvr", window=window).any() == (window[0] < 255)
+
+
+def test_a_pit_is_shadowed_and_a_slope_is_not():
+    slope = np.tile(np.arange(100, dtype=np.float32) - 200, (100, 1))
+    np.testing.assert_allclose(shading.depth_shadows(slope), 1)
+    slope[49:52, 49:52] += 20
+    assert shading.depth_shadows(slope)[50, 50] < 0.7
