@@ -11,16 +11,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from filters.noise.blocks import Blocks, block_means, part
+from filters.noise.blocks import Blocks, block_means, part, spread
 
 Correlation = list[list[float]]
 """For x, y and z, the coefficients at lags 1, 2, ...; an empty list where there is none."""
 
 _STRATA = 8
-_LEAST_STRATUM = 12
+_LEAST_STRATUM = 32
 _FLAT_SHARE = 0.25
+_LEAST_FLAT = 8
+_ALIKE = 1.35
+_MOST_BLOCKS = 96
 _LONGEST_LAG = 6
 _LEAST_CORRELATION = 0.1
+_MOST_CORRELATION = 0.92
+_STRONG = 0.15
+"""The share of the finest detail, against that of white noise, below which correlation is strong."""
+_LEAST_PROOF = 2**13
 _NEGLIGIBLE = 0.03
 _MOST_DOUBT = 3.0
 _NEARLY_GAUSSIAN = 1.12
@@ -39,8 +46,13 @@ class _Stratum:
     """Of the difference along every axis."""
     sparseness: float
     """That difference's kurtosis, over a Gaussian's."""
-    doubt: float
-    """1 for pure noise: the sparseness, times the blocks' variance over what noise would explain."""
+    excess: float
+    """The blocks' variance, over what noise of that power and correlation would explain."""
+
+    @property
+    def doubt(self) -> float:
+        """1 for pure noise."""
+        return self.sparseness * max(self.excess, 1)
 
 
 def white() -> Correlation:
@@ -59,8 +71,8 @@ def measure_texture(blocks: Blocks) -> Texture:
     if len(blocks.axes) < 2 or not len(blocks):
         return Texture()
     strata = [each for each in map(_examine, _flattest_of_each_intensity(blocks)) if each]
-    if credible := [each for each in strata if each.doubt < _MOST_DOUBT]:
-        chosen = _typical(credible)
+    if any(each.doubt < _MOST_DOUBT for each in strata):
+        chosen = _typical([each for each in strata if each.doubt < _MOST_DOUBT + 1])
         lags = chosen.lags
     elif gaussian := [each for each in strata if each.sparseness < _NEARLY_GAUSSIAN]:
         # No block is flat, but the finest detail is noise: suppress the anatomy harder.
@@ -77,11 +89,28 @@ def measure_texture(blocks: Blocks) -> Texture:
         lags = [_coefficients(variogram) for variogram in plain]
     elif not any(_levels_off(each, 2) for each in _variograms(chosen.blocks, 1) if len(each)):
         return Texture()  # a smooth signal
+    if not _proven(strata, sorted(each[0] for each in lags if len(each))):
+        return Texture()
     return Texture(
         [_significant(each, max(_NEGLIGIBLE, chance / 2)) for each in reversed(lags)],
         tuple(float(each.blocks.values.mean(dtype=float)) for each in strata),
         tuple(max(each.doubt / chosen.doubt - 1, 0) for each in strata),
     )
+
+
+def _proven(strata: list[_Stratum], neighbours: list[float]) -> bool:
+    """Strong correlation makes faint detail stand for much noise, so a mistake would erase anatomy."""
+    if neighbours[-2:][0] > _MOST_CORRELATION:
+        return False
+    if math.prod(1 - each for each in neighbours) > _STRONG:
+        return True
+    # Interpolated noise is weaker between the original samples, which makes it a little sparse.
+    pure = (
+        each.blocks.values.size
+        for each in strata
+        if 0.9 < each.sparseness < 2 and 0.8 < each.excess < (1.6 if each.sparseness < 1.2 else 1.2)
+    )
+    return sum(pure) >= _LEAST_PROOF
 
 
 def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
@@ -94,11 +123,14 @@ def _flattest_of_each_intensity(blocks: Blocks) -> list[Blocks]:
     means = block_means(blocks.values)
     spreads = block_means(np.square(blocks.values - means))
     count = min(max(len(blocks) // _LEAST_STRATUM, 1), _STRATA)
-    strata = np.array_split(np.argsort(means, kind="stable"), count)
-    return [
-        blocks.select(each[np.argsort(spreads[each], kind="stable")[: max(int(len(each) * _FLAT_SHARE), 4)]])
-        for each in strata
-    ]
+    chosen = []
+    for members in np.array_split(np.argsort(means, kind="stable"), count):
+        ordered = members[np.argsort(spreads[members], kind="stable")]
+        flat = ordered[: max(int(len(members) * _FLAT_SHARE), _LEAST_FLAT)]
+        # Among blocks of pure noise, the flattest are those whose correlation is low by chance.
+        alike = members[spreads[members] <= _ALIKE * np.median(spreads[flat])]
+        chosen.append(alike[spread(len(alike), _MOST_BLOCKS)] if len(alike) > len(flat) else flat)
+    return [blocks.select(each) for each in chosen]
 
 
 def _examine(blocks: Blocks) -> _Stratum | None:
@@ -109,7 +141,7 @@ def _examine(blocks: Blocks) -> _Stratum | None:
     gain = math.prod(2 * (1 - (lags[axis][0] if len(lags[axis]) else 0)) for axis in blocks.axes)
     variance = float(np.square(blocks.values - block_means(blocks.values)).mean(dtype=float))
     sparseness = float(np.square(detail).mean()) / power**2 / 3
-    return _Stratum(blocks, lags, power, sparseness, sparseness * max(variance * gain / power, 1))
+    return _Stratum(blocks, lags, power, sparseness, variance * gain / power)
 
 
 def _typical(strata: list[_Stratum]) -> _Stratum:

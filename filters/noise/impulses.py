@@ -67,19 +67,21 @@ def _rate(blocks: Blocks, end: float, other_end: float) -> float | None:
     around = np.where(count, _neighbour_sum(distance * between, axes, inner) / count.clip(1), extent)
     fair = blocks.inside.copy()
     fair[glimpsed(blocks.sides)] = False  # an impulse there is why a flat block was taken
-    alone = _neighbour_sum(at_end.view(np.uint8), axes, inner) == 0
+    company = _neighbour_sum(at_end.view(np.uint8), axes, inner)
     # The tail of clipped noise reaches the end too, but more of it falls just short.
     next_value = np.where(at_end, np.inf, distance).min()
     near = ~at_end[inner] & (
         distance[inner] <= np.maximum(around / 4, next_value * (next_value < extent / 2))
     )
     for far in _FAR:
-        eligible = fair[inner] & alone & (around > far * extent)
+        apart = fair[inner] & (around > far * extent)
+        eligible = apart & (company == 0)
         trials, hits = np.count_nonzero(eligible), np.count_nonzero(eligible & at_end[inner])
         if hits < _LEAST_HITS:
             return 0.0 if trials > 100 * _LEAST_HITS else None
         if hits > 2 * np.count_nonzero(eligible & near):
-            return float(hits / trials)
+            # Dense impulses leave few voxels alone, so count those with the usual company too.
+            return float(at_end[inner][apart & (company <= 3 ** len(axes) * hits / trials)].mean())
     return None
 
 
