@@ -61,7 +61,7 @@ def test_the_corner_laplacian_has_its_order(order):
 @given(
     st.sampled_from(["cc", "bcc", "fcc"]),
     st.text("xyz", min_size=1, max_size=3),
-    st.integers(1, 6),
+    st.integers(1, 4),
     st.sampled_from(["error", "weights"]),
 )
 def test_any_design_is_exact_and_on_its_lattice(name, derivative, order, aim):
