@@ -8,7 +8,7 @@ import numpy as np
 
 from filters.patches.evidence import CORRECTIONS
 
-HIDDEN = 48
+HIDDEN = 32
 BATCH = 512
 RATE = 6e-3
 

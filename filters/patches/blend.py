@@ -1,6 +1,6 @@
 """Corrects the mean of the DCT and non-local estimates, voxel by voxel, with a small network.
 
-The network only weighs the bounded clues of `evidence`, so it cannot draw structure of its own.
+The network only weighs the clues of `evidence`, which vanish on flat data and are bounded by the noise level.
 `python -m benchmarks.training` makes its weights from random synthetic scenes; it has seen no real scan.
 """
 

@@ -133,10 +133,9 @@ def shrink_blocks(
 ) -> None:
     """Add to the ring `sums` what is removed from each block, times the block's weight.
 
-    That weight is put at the block's corner in `weights`.
-    `starts_x` and `starts_y` are 1 where blocks start, and 0 in the other columns and rows. `noise` holds,
-    for each pair of z and x frequencies and each y frequency, the energy that counts as noise and the
-    share of the noise's variance.
+    That weight is put at the block's corner in `weights`. `starts_x` and `starts_y` are 1 where blocks start,
+    and 0 in the other columns and rows. `noise` holds, for each pair of z and x frequencies and each y
+    frequency, the energy that counts as noise and the variance relative to white noise.
     """
     arrays = noisy, pilot, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch
     if max(nx, ny, noisy.shape[0]) <= 4:  # a constant width lets the compiler unroll each copy

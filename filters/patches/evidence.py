@@ -6,7 +6,7 @@ intensities' offset or scale, or on the order and direction of the axes.
 
 from __future__ import annotations
 
-from filters.core.derivatives import Symmetric, gradient, hessian
+from filters.core.derivatives import Symmetric, Vector, gradient, hessian
 from filters.core.expr import Expr, sqrt, total
 from filters.core.fields import Field, Staged, U, staged_together
 from filters.core.grid import Grid, along
@@ -21,7 +21,7 @@ REACH = 6
 
 def evidence(shape: tuple[int, int, int], unit: float) -> tuple[Expr, list[Expr]]:
     """The mean of the DCT and non-local estimates, and the clues to its error."""
-    grid = Grid(shape)  # in voxels, whatever their size: noise is independent from voxel to voxel
+    grid = Grid(shape)  # in voxels, whatever their size: the noise's grain is the voxel
 
     def blurred(field: Field, deviation: float) -> Field:
         return separable(field, grid, [gaussian_taps(deviation, round(2 * deviation))] * 3)
@@ -37,9 +37,11 @@ def evidence(shape: tuple[int, int, int], unit: float) -> tuple[Expr, list[Expr]
         *(each / unit for each in (middle, U.here - middle, NARROW.here, WIDE.here - NARROW.here, DRIFT.here))
     )
     slope, curvature = gradient(base, grid), hessian(blurred(base, 0.6), grid)
+    inverse_length = 1 / sqrt(slope.dot(slope) + 1e-4)
+    normal = Vector(*(each * inverse_length for each in slope))
     steepness, across, bend, detail = staged_together(
         slope.dot(slope),
-        curvature.contract(Symmetric.outer(slope)) / (slope.dot(slope) + 1e-4),
+        curvature.contract(Symmetric.outer(normal)),
         curvature.contract(curvature),
         blurred(base, 1).here - base.here,
     )

@@ -6,6 +6,7 @@ from scipy import ndimage
 from support.volumes import diffuse_literally, noisy_ball, rms
 
 from eaad.phantoms import phantom
+from filters.core.fields import GREY_LIMIT
 from filters.core.grid import Grid
 from filters.core.memory_scene import MemoryScene
 from filters.core.timeloop import evolve
@@ -120,3 +121,9 @@ def test_fields_stay_within_the_declared_bytes(method):
 
     denoise(NOISY, method, scene_type=Counting, noise_level=10, iters=2)
     assert 4 * max(counts) == find_method(method).bytes_per_voxel
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_largest_values_and_the_least_noise_do_not_overflow(method):
+    data = np.random.default_rng(0).uniform(-GREY_LIMIT, GREY_LIMIT, (12, 11, 10)).astype(np.float32)
+    np.testing.assert_allclose(denoise(data, method, noise_level=1e-6), data, atol=1e-6 * GREY_LIMIT)
