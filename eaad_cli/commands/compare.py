@@ -77,9 +77,9 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
     help="A voxel of the slice, from 0. [default: the middle]",
 )
 @click.option(
-    "--axis",
+    "--slice",
     type=click.Choice(["x", "y", "z"]),
-    help="Show the slice across it. [default: z, or a much thinner axis]",
+    help="Show the slice across this axis. [default: z, or a much thinner axis]",
 )
 @click.option(
     "--crop", "box", metavar="X0:X1,Y0:Y1,Z0:Z1", help="The part to try. [default: 112×112×24 around --at]"
@@ -132,7 +132,7 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
         supply = stack.enter_context(reader.open(source))
         aids = {key: stack.enter_context(reader.open(options[key])) for key in _AIDS if options[key]}
         header, frame = supply.header, _check_grids(supply, aids.values(), options["volume"])
-        normal = "xyz".index(options["axis"]) if options["axis"] else None
+        normal = "xyz".index(options["slice"]) if options["slice"] else None
         crop = Crop.choose(header, options["box"], options["at"], normal)
         chosen = options["methods"], options["presets"], _given(options), sweep
         candidates = choose_candidates(*chosen, header.lattice, options["allow_unstable"])
