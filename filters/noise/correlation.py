@@ -50,6 +50,17 @@ class _Stratum:
     """The blocks' variance, over what noise of that power and correlation would explain."""
 
     @property
+    def is_pure(self) -> bool:
+        """Interpolation makes noise a little sparse, and a white part adds excess; anatomy does both."""
+        most_excess = np.interp(self.sparseness, (1.05, 1.1, 1.3), (2 * _MOST_DOUBT, 1.6, 1.2))
+        return bool(0.9 < self.sparseness < 2 and 0.8 < self.excess < most_excess)
+
+    @property
+    def neighbours(self) -> float:
+        """The correlations at lag 1, summed over the axes."""
+        return float(sum(lags[0] for lags in self.lags if len(lags)))
+
+    @property
     def doubt(self) -> float:
         """1 for pure noise."""
         return self.sparseness * max(self.excess, 1)
@@ -104,13 +115,7 @@ def _proven(strata: list[_Stratum], neighbours: list[float]) -> bool:
         return False
     if math.prod(1 - each for each in neighbours) > _STRONG:
         return True
-    # Interpolated noise is weaker between the original samples, which makes it a little sparse.
-    pure = (
-        each.blocks.values.size
-        for each in strata
-        if 0.9 < each.sparseness < 2 and 0.8 < each.excess < (1.6 if each.sparseness < 1.2 else 1.2)
-    )
-    return sum(pure) >= _LEAST_PROOF
+    return sum(each.blocks.values.size for each in strata if each.is_pure) >= _LEAST_PROOF
 
 
 def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
@@ -145,10 +150,12 @@ def _examine(blocks: Blocks) -> _Stratum | None:
 
 
 def _typical(strata: list[_Stratum]) -> _Stratum:
-    """The median by correlation. Strong noise counts for more, as it does in the result."""
-    strata = sorted(strata, key=lambda each: sum(lags[0] for lags in each.lags if len(lags)))
+    """The purest of those near the median correlation. Strong noise counts for more, as in the result."""
+    strata = sorted(strata, key=lambda each: each.neighbours)
     weights = np.cumsum([math.sqrt(each.power) / each.doubt**3 for each in strata])
-    return strata[int(np.searchsorted(weights, weights[-1] / 2))]
+    median = strata[int(np.searchsorted(weights, weights[-1] / 2))]
+    near = [each for each in strata if abs(each.neighbours - median.neighbours) < _LEAST_CORRELATION]
+    return min(near, key=lambda each: each.doubt)
 
 
 def _differences(values: np.ndarray, axes: list[int], order: int) -> np.ndarray:

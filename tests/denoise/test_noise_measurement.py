@@ -72,8 +72,14 @@ def test_correlated_noise_has_its_full_level(widths):
         assert [*lags, 0][0] == pytest.approx(np.mean(noise * np.roll(noise, 1, axis)), abs=0.07)
 
 
-def test_an_interpolated_scan_has_its_full_level():
-    noise = ndimage.zoom(np.random.default_rng(0).normal(0, 10, (32, 32, 24)), 2)
+def test_a_white_part_does_not_hide_correlated_noise():
+    noise = 10 * blurred_noise(CLEAN.shape, 1) + 1.2 * blurred_noise(CLEAN.shape, 0, seed=1)
+    assert_found(found(CLEAN + noise), "gaussian", 10, 0.12)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_an_interpolated_scan_has_its_full_level(order):
+    noise = ndimage.zoom(np.random.default_rng(0).normal(0, 10, (32, 32, 24)), 2, order=order)
     assert_found(found(CLEAN + noise), "gaussian", noise.std(), 0.1)
 
 
