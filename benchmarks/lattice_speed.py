@@ -13,8 +13,7 @@ from eaad.noise import add_noise
 from eaad.phantoms import phantom
 from eaad.resources import default_threads
 from eaad.running.settings import grid_of
-from eaad.sources import ArraySupply
-from eaad.supplies import gather
+from eaad.sources import ArraySupply, gather
 from filters.core.memory_scene import MemoryScene
 from filters.design.designer import design
 from filters.design.lattice import Lattice

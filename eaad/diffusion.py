@@ -86,6 +86,8 @@ def diffuse(
     lambda_: int | None = None,
     eta: float | None = None,
     order: int | None = None,
+    stop: str | None = None,
+    tolerance: float | None = None,
     spacing: Sequence[float] | None = None,
     ignore_spacing: bool = False,
     intensity_range: tuple[float, float] | None = None,
@@ -102,7 +104,8 @@ def diffuse(
 
     Args:
         volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
-            series is filtered on its own. NaN and infinite voxels stay as they are.
+            series is filtered on its own. NaN and infinite voxels stay as they are. A Dask array gives a
+            Dask array: its statistics are computed now, and the filtering when the result is.
         method: A name from `eaad methods`; by default the preset's, or "eaad".
         preset: A name from `eaad presets`, or a YAML file. Arguments beat it.
         iters: Number of steps; more smooths more. Default 25; about 3 suit light noise.
@@ -112,6 +115,8 @@ def diffuse(
         lambda_: Higher keeps more shapes as tubes. Default 2.
         eta: Share of diffusion across surfaces, from 0 (the default) to 1.
         order: Error order of the derivatives, 2 (the default) or 4.
+        stop: "auto" stops once flat areas are smooth, with `iters` as a cap; by default the method's rule.
+        tolerance: Stop when the speed S(n) falls below this many grey levels.
         spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
         ignore_spacing: Filter as if the voxels were cubes.
         intensity_range: The values of grey levels 0 and 255; by default the data's range.
@@ -136,6 +141,8 @@ def diffuse(
         "lambda": lambda_,
         "eta": eta,
         "order": order,
+        "stop": stop,
+        "tolerance": tolerance,
     }
     job = Diffusion.choose(method, preset, named | parameters, allow_unstable)
     return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))

@@ -17,7 +17,7 @@ def describe_failure(error: Exception) -> str:
     if isinstance(error, VolumeFileError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "there is not enough memory. Give --max-memory to work in slabs."
+        return "there is not enough memory. `diffuse` and `denoise` work in slabs if given --max-memory."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     cause = str(error).strip().partition("\n")[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -55,6 +55,7 @@ def write(
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike = "same",
     compress: bool = False,
+    zarr_version: int | None = None,
     force: bool = False,
 ) -> None:
     """Write a volume, whole or not at all, in the format that the suffix names.
@@ -64,6 +65,7 @@ def write(
         spacing: The voxel size, in place of the volume's own.
         dtype: Another storage type. Values are rounded and clipped, with a warning that counts them.
         compress: Compress NRRD, MetaImage or TIFF.
+        zarr_version: 2 or 3; by default that of a Zarr source, or else 3.
         force: Replace an existing file.
 
     Raises:
@@ -71,19 +73,38 @@ def write(
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError("eaad.write takes the path first, then the volume")
-    warn(copy_volume(ArraySupply(as_volume(volume, spacing), "the volume"), path, dtype, force, compress))
+    destination = Destination(path, force, compress, zarr_version)
+    warn(destination.copy(ArraySupply(as_volume(volume, spacing), "the volume"), dtype))
 
 
-def copy_volume(
-    supply: Supply, path: str | os.PathLike[str], dtype: DTypeLike, force: bool, compress: bool = False
-) -> list[str]:
-    """Stream a volume into a file, and return the warnings."""
-    cast = Caster(output_type(dtype, supply.header.dtype))
-    header = (
-        supply.header if isinstance(dtype, str) and dtype == "same" else retyped(supply.header, cast.dtype)
-    )
-    blocks = map(cast, supply.blocks(planes_per_block(header)))
-    return [*io_formats.write_blocks(path, header, blocks, force, compress), *cast.warnings]
+@dataclass(frozen=True)
+class Destination:
+    """Where a volume goes, and how it is stored."""
+
+    path: str | os.PathLike[str]
+    force: bool = False
+    compress: bool = False
+    zarr_version: int | None = None
+
+    def check(self, header: Header | None = None) -> Destination:
+        """Raise now what can be known to go wrong later."""
+        io_formats.check_output(self.path, header, self.force, self.compress)
+        return self
+
+    def write(self, header: Header, blocks: Iterable[np.ndarray]) -> tuple[str, ...]:
+        """Gives the warnings."""
+        return io_formats.write_blocks(
+            self.path, header, blocks, self.force, self.compress, self.zarr_version
+        )
+
+    def copy(self, supply: Supply, dtype: DTypeLike = "same") -> list[str]:
+        """Stream a volume here, and give the warnings."""
+        cast, same = (
+            Caster(output_type(dtype, supply.header.dtype)),
+            isinstance(dtype, str) and dtype == "same",
+        )
+        header = supply.header if same else retyped(supply.header, cast.dtype)
+        return [*self.write(header, map(cast, supply.blocks(planes_per_block(header)))), *cast.warnings]
 
 
 def retyped(header: Header, dtype: np.dtype) -> Header:

@@ -15,8 +15,7 @@ from eaad.casting import Caster, output_type
 from eaad.errors import DataError, ParameterError, did_you_mean
 from eaad.files import retyped, warn
 from eaad.history import with_history
-from eaad.sources import ArraySupply, Supply, as_volume, planes_per_block
-from eaad.supplies import gather, like
+from eaad.sources import ArraySupply, Supply, as_volume, gather, like, planes_per_block
 
 Data = TypeVar("Data")
 

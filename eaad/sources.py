@@ -6,12 +6,13 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from io_formats import Header, Volume
+from io_formats import Header, Volume, gather_blocks, is_special
 
 _BLOCK_VOXELS = 2**20
 
@@ -79,3 +80,17 @@ def frames_of(supply: Supply, planes: int, frames: int) -> Iterator[Iterator[np.
         if frame and supply.header.frames == 1 and count > 1:
             blocks = supply.blocks(planes)
         yield itertools.islice(blocks, count)
+
+
+def gather(supply: Supply) -> Volume:
+    return Volume(gather_blocks(supply.header, supply.blocks(planes_per_block(supply.header))), supply.header)
+
+
+def like(given: Any, result: Volume) -> Any:
+    """The result as the kind of object that the caller gave: a `Volume`, or an array of that shape."""
+    return result if isinstance(given, Volume) else result.data.reshape(np.shape(given))
+
+
+def rereadable(supply: Supply, path: str) -> Supply:
+    """A file as it is; a pipe, which can be gone through only once, from memory."""
+    return ArraySupply(gather(supply), supply.name) if path == "-" or is_special(Path(path)) else supply

@@ -13,14 +13,10 @@ import click
 
 from eaad_cli.failures import explain
 from eaad_cli.messages import console
+from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths
 
 if TYPE_CHECKING:
     from eaad.batch.planning import Pairing
-
-PER_FILE_INPUTS = ("mask", "reference")
-"""Options whose path may hold {dir} and {stem}, for the input's folder and its name without a suffix."""
-SHARED_PATHS = ("preset", "scratch")
-"""Options that mean the same for every file. Any other path is an output, and each file gets its own."""
 
 
 def single_command(name: str) -> Any:
@@ -42,44 +38,34 @@ class Task:
     def of(cls, command: str, pairing: Pairing, options: dict[str, Any], resume: bool, remote: bool) -> Task:
         from io_formats import split_suffix
 
-        own, stem = dict(options), split_suffix(pairing.target)[0]
-        for name in _path_options(command):
-            if not (path := options[name]):
-                continue
-            if path == "-":
-                raise click.UsageError(f"--{name.replace('_', '-')} needs a file name in a batch, not -")
-            if name in PER_FILE_INPUTS:
-                own_stem = split_suffix(pairing.source.name)[0]
-                own[name] = path.replace("{dir}", str(pairing.source.parent)).replace("{stem}", own_stem)
-            elif name == "checkpoint":
-                own[name] = str(Path(path) / "--".join(pairing.target.parts).lstrip("/-"))
-            elif name not in SHARED_PATHS:
-                if Path(path).name != path:
-                    raise click.UsageError(
-                        f"in a batch, {path} goes beside each output; give a name without a folder"
-                    )
-                own[name] = f"{stem}.{path}"
-        return cls(
-            command,
-            str(pairing.source),
-            str(pairing.target),
-            own,
-            resume,
-            console.quiet,
-            str(Path.cwd()) if remote else None,
-        )
+        def for_this_input(path: str) -> str:
+            stem = split_suffix(pairing.source.name)[0]
+            return _named(path).replace("{dir}", str(pairing.source.parent)).replace("{stem}", stem)
+
+        def beside_the_output(path: str) -> str:
+            if Path(path).name != path:
+                raise click.UsageError(
+                    f"in a batch, {path} goes beside each output; give a name without a folder"
+                )
+            return f"{split_suffix(pairing.target)[0]}.{_named(path)}"
+
+        own = options | changed_paths(options, SIDE_INPUTS, for_this_input)
+        own |= changed_paths(options, (*SIDE_OUTPUTS, "save_as"), beside_the_output)
+        if options["checkpoint"]:
+            own["checkpoint"] = str(
+                Path(options["checkpoint"]) / "--".join(pairing.target.parts).lstrip("/-")
+            )
+        folder = str(Path.cwd()) if remote else None
+        return cls(command, str(pairing.source), str(pairing.target), own, resume, console.quiet, folder)
 
     def outcome(self, status: str, **facts: Any) -> dict[str, Any]:
         return {"input": self.source, "output": self.target, "status": status, **facts}
 
 
-def _path_options(command: str) -> list[str]:
-    parameters = single_command(command).command.params
-    return [
-        each.name
-        for each in parameters
-        if isinstance(each, click.Option) and isinstance(each.type, click.Path)
-    ]
+def _named(path: str) -> str:
+    if path == "-":
+        raise click.UsageError("in a batch, each option needs a file name, not -")
+    return path
 
 
 def failed(task: Task, cause: str) -> dict[str, Any]:
@@ -112,11 +98,11 @@ def run_task(task: Task) -> dict[str, Any]:
 def _located(task: Task) -> tuple[str, str, dict[str, Any]]:
     from eaad.presets import preset_names
 
-    folder, options = Path(task.folder or ""), dict(task.options)
-    for name in _path_options(task.command):
-        if options[name] and not (name == "preset" and options[name] in preset_names()):
-            options[name] = str(folder / options[name])
-    return str(folder / task.source), str(folder / task.target), options
+    folder, names = Path(task.folder or ""), {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS}
+    if task.options.get("preset") in preset_names():
+        names.remove("preset")
+    located = changed_paths(task.options, names, lambda path: str(folder / path))
+    return str(folder / task.source), str(folder / task.target), task.options | located
 
 
 def _require_same_settings(command: str, target: str, options: dict[str, Any]) -> None:

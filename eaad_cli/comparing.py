@@ -48,6 +48,7 @@ class Repeater:
             "mask": mask,
             "intensity_range": intensity_range,
             "spacing": reader.spacing,
+            "lattice": reader.lattice,
             **reader.layout,
         }
         self._options = ["--ignore-spacing"] * ignore_spacing

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
-import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from eaad_cli.job_options import scope_options
+from eaad_cli.job_options import set_option as set_option
 from eaad_cli.messages import console
 from eaad_cli.options import dtype_option, file_option, together, write_options
 from eaad_cli.output import to_json
+from eaad_cli.paths import require_distinct as require_distinct
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
     from eaad.running.filtering import Filtering
     from eaad.running.job import Job, Observer
-    from eaad.sources import Supply
 
 
 def _parse_size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
@@ -49,44 +49,12 @@ _large_run_options = together(
 )
 
 filter_options = together(
-    file_option("--mask", help="Filter and measure only where this volume is not zero."),
-    click.option(
-        "--intensity-range",
-        type=float,
-        nargs=2,
-        metavar="LO HI",
-        help="The values of grey levels 0 and 255. [default: the data's range]",
-    ),
-    click.option("--ignore-spacing", is_flag=True, help="Filter as if the voxels were cubes."),
-    click.option(
-        "--lattice",
-        type=click.Choice(["cc", "bcc"]),
-        help="The input's lattice, if its header does not say. [default: cc]",
-    ),
+    scope_options,
     dtype_option("float32"),
     write_options,
     file_option("--report", metavar="FILE.json", help="Write parameters, estimates and timings."),
     _large_run_options,
     read_options,
-)
-
-
-def _split_assignments(
-    context: click.Context, option: click.Parameter, texts: Sequence[str]
-) -> dict[str, str]:
-    for text in texts:
-        if "=" not in text:
-            raise click.BadParameter(f"write KEY=VALUE, not {text!r}")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
-
-
-set_option = click.option(
-    "--set",
-    "assignments",
-    multiple=True,
-    callback=_split_assignments,
-    metavar="KEY=VALUE",
-    help="Any parameter of the method; see `eaad methods NAME`.",
 )
 
 
@@ -100,24 +68,20 @@ def filter_file(
     reader: Reader,
     mask: str | None,
     report: str | None,
-    lattice: str | None,
     **settings: Any,
 ) -> dict[str, Any]:
     """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
     from eaad.running.filtering import Filtering
     from eaad.running.settings import Settings
-    from io_formats import atomic_path, check_output, check_path
+    from io_formats import atomic_path, check_path
 
     chosen = Settings(**settings)
-    require_distinct([source, mask], target, [report])
-    check_output(target, force=chosen.force, compress=chosen.compress)
+    chosen.destination(target).check()
     if report and report != "-":
         check_path(report, chosen.force)
     with ExitStack() as stack:
         supply = stack.enter_context(reader.open(source))
         mask_supply = stack.enter_context(reader.open(mask)) if mask else None
-        for each in filter(None, (supply, mask_supply)) if lattice else ():
-            _declare_lattice(each, lattice)
         advance = stack.enter_context(progress(supply.name))
         filtering = Filtering(job, supply, chosen, mask_supply, observers, advance)
         _say_which_axes(filtering)
@@ -132,27 +96,6 @@ def filter_file(
     for line in summarise(facts):
         console.note(line)
     return facts
-
-
-def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Sequence[str | None]) -> None:
-    """Even with --force, a side output must not take the place of an input or of another output."""
-    taken = {os.path.realpath(path) for path in inputs if path and path != "-"} | {os.path.realpath(target)}
-    for path in filter(None, side_outputs):
-        if os.path.realpath(path) in taken:
-            raise click.UsageError(f"{path} is named twice; give each output a file of its own")
-        taken.add(os.path.realpath(path))
-
-
-def _declare_lattice(supply: Supply, lattice: Any) -> None:
-    if supply.header.lattice == lattice:
-        return
-    if lattice == "cc":
-        raise click.UsageError(
-            f"{supply.name} is on the BCC lattice; resample it with `eaad convert --lattice cc`"
-        )
-    supply.header = dataclasses.replace(supply.header, lattice=lattice)
-    taken = f"{supply.name} names no lattice, so its odd z slices are taken to be shifted by half a cell."
-    console.warn([f"{taken} To resample a Cartesian volume, use `eaad convert --lattice bcc`."])
 
 
 def _say_which_axes(filtering: Filtering) -> None:

@@ -90,5 +90,13 @@ def dtype_option(default: str) -> Decorator:
 force_option = click.option("--force", "-f", is_flag=True, help="Replace existing outputs.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 write_options = together(
-    force_option, click.option("--compress", is_flag=True, help="Compress NRRD, MetaImage or TIFF output.")
+    force_option,
+    click.option("--compress", is_flag=True, help="Compress NRRD, MetaImage or TIFF output."),
+    click.option(
+        "--zarr-version",
+        type=click.IntRange(2, 3),
+        metavar="2|3",
+        help="For Zarr output. [default: the input's, or 3]",
+    ),
 )
+"""The fields of `Destination`."""

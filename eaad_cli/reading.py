@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -13,7 +14,8 @@ from eaad_cli.messages import console
 from eaad_cli.options import together
 
 if TYPE_CHECKING:
-    from io_formats import Source, Volume
+    from eaad.sources import Supply
+    from io_formats import Source
 
 
 @dataclasses.dataclass
@@ -21,6 +23,7 @@ class Reader:
     spacing: tuple[float, float, float] | None = None
     layout: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Fields of `ReadOptions`."""
+    lattice: Literal["cc", "bcc"] | None = None
     _used_stdin: bool = False
 
     def open(self, path: str) -> Source:
@@ -35,13 +38,26 @@ class Reader:
         source = open_volume(path, ReadOptions(**self.layout))
         source.header = with_spacing(source.header, self.spacing)
         console.warn(source.warnings)
+        if self.lattice not in (None, source.header.lattice):
+            _declare_bcc(source)
         return source
 
-    def read(self, path: str) -> Volume:
-        from io_formats import read_source
+    def open_rereadable(self, path: str, resources: ExitStack) -> Supply:
+        """For several passes: a pipe's voxels are kept in memory."""
+        from eaad.sources import rereadable
 
-        with self.open(path) as source:
-            return read_source(source)
+        return rereadable(resources.enter_context(self.open(path)), path)
+
+
+def _declare_bcc(source: Source) -> None:
+    if source.header.lattice == "bcc":
+        source.close()
+        raise click.UsageError(
+            f"{source.name} is on the BCC lattice; resample it with `eaad convert --lattice cc`"
+        )
+    source.header = dataclasses.replace(source.header, lattice="bcc")
+    taken = f"{source.name} names no lattice, so its odd z slices are taken to be shifted by half a cell."
+    console.warn([f"{taken} To resample a Cartesian volume, use `eaad convert --lattice bcc`."])
 
 
 _LAYOUT = ("shape", "raw_dtype", "endian", "offset", "series", "axes", "line_bytes")
@@ -72,12 +88,20 @@ _options = together(
 )
 
 
-def read_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the reading options, and passes them on as `reader`."""
+def layout_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the reading options but --lattice, and passes them on as `reader`."""
 
     @functools.wraps(function)
     def gathered(spacing: tuple[float, float, float] | None, **options: Any) -> Any:
         layout = {name: options.pop(name) for name in _LAYOUT}
-        return function(reader=Reader(spacing, layout), **options)
+        return function(reader=Reader(spacing, layout, options.pop("lattice", None)), **options)
 
     return _options(gathered)
+
+
+read_options = together(
+    click.option(
+        "--lattice", type=click.Choice(["cc", "bcc"]), help="The input's lattice, if its header does not say."
+    ),
+    layout_options,
+)

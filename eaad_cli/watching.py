@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+import functools
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.filtering import require_distinct
 from eaad_cli.options import file_option, together
+from eaad_cli.paths import require_distinct_files
 
 if TYPE_CHECKING:
-    from eaad.running.job import Job, Observer
-    from eaad.sources import Supply
+    from eaad.running.job import Observer
 
 preview_option = file_option(
     "--preview", metavar="PICTURE", help="Draw slices of the input, the result and what was removed."
@@ -37,14 +36,13 @@ def take_preview(options: dict[str, Any]) -> list[Observer]:
     from eaad.pictures.figures import check_picture
     from eaad.watching.preview import Preview
 
-    require_distinct([], path, [options.get("report")])
     check_picture(path, options.get("force", False))
     return [Preview(path)]
 
 
-def take_observers(job: Job, source: str, target: str, options: dict[str, Any]) -> list[Observer]:
+def take_observers(source: str, target: str, options: dict[str, Any]) -> list[Observer]:
     """The observers that `watch_options` ask for. It removes those options from `options`."""
-    names = "trace", "trace_plot", "reference", "save_every", "save_as"
+    given, names = dict(options), ("trace", "trace_plot", "reference", "save_every", "save_as")
     table, plot, reference, every, save_as = map(options.pop, names)
     if reference and not (table or plot):
         raise click.UsageError("--reference adds scores to a trace; give --trace or --trace-plot too")
@@ -52,15 +50,7 @@ def take_observers(job: Job, source: str, target: str, options: dict[str, Any]) 
         raise click.UsageError("--save-as names snapshots; give --save-every too")
     if every and (save_as or target) == "-":
         raise click.UsageError("snapshots cannot be named after standard output; give --save-as FILE")
-    inputs = [source, options["mask"], reference]
-    outputs = [options["report"], options["preview"], table, plot]
-    require_distinct(inputs, target, outputs)
-
-    def open_reference(resources: ExitStack) -> Supply:
-        from eaad.supplies import rereadable
-
-        return rereadable(resources.enter_context(options["reader"].open(reference)), reference)
-
+    open_reference = functools.partial(options["reader"].open_rereadable, reference)
     observers = take_preview(options)
     if table or plot:
         from eaad.watching.trace import Trace
@@ -69,8 +59,6 @@ def take_observers(job: Job, source: str, target: str, options: dict[str, Any]) 
     if every:
         from eaad.watching.snapshots import Snapshots
 
-        def require_free(path: str) -> None:
-            require_distinct(inputs, target, [*outputs, path])
-
+        require_free = functools.partial(require_distinct_files, source, target, given)
         observers.append(Snapshots(every, save_as or target, require_free, options["checkpoint"]))
     return observers

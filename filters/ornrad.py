@@ -6,7 +6,6 @@ import numpy as np
 
 from filters.adaptive import rician
 from filters.adaptive.moments import box_moments, line_moments, plane_moments
-from filters.adaptive.region import checked_limit
 from filters.core.blocks import Operator
 from filters.core.expr import maximum, minimum
 from filters.core.fields import U
@@ -39,7 +38,7 @@ def update(values: Values, grid: Grid) -> Operator:
 
 def stable_step(values: Values, grid: Grid) -> float:
     # The off-diagonal terms stay explicit. They are safe while dt·trace(D) is at most 4.
-    return checked_limit(1.0, values, grid)
+    return 1.0
 
 
 METHOD = Method(

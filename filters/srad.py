@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from filters.adaptive.moments import Moments, box_moments, moments_of
 from filters.adaptive.noise import brightness_floor, commonest_deviation
-from filters.adaptive.region import REGION, checked_limit
+from filters.adaptive.region import REGION
 from filters.adaptive.step import ANY_STEP, semi_implicit_change
 from filters.core.blocks import Operator
 from filters.core.expr import Expr, maximum, minimum
@@ -52,7 +52,7 @@ def update(values: Values, grid: Grid) -> Operator:
 
 
 def stable_step(values: Values, grid: Grid) -> float:
-    return checked_limit(ANY_STEP if values["variant"] == "dpad" else flux_step_limit(grid), values, grid)
+    return ANY_STEP if values["variant"] == "dpad" else flux_step_limit(grid)
 
 
 METHOD = Method(

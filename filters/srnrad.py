@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from filters.adaptive import rician
 from filters.adaptive.moments import box_moments
-from filters.adaptive.region import checked_limit
 from filters.adaptive.step import ANY_STEP, semi_implicit_change
 from filters.core.blocks import Operator
 from filters.core.fields import Staged
@@ -27,7 +26,7 @@ METHOD = Method(
     source=rician.SOURCE,
     parameters=rician.PARAMETERS,
     update=update,
-    stable_step=lambda values, grid: checked_limit(ANY_STEP, values, grid),
+    stable_step=lambda values, grid: ANY_STEP,
     default_step=rician.default_step,
     iterations=rician.ITERATIONS,
     prepare=rician.prepare,

@@ -1,6 +1,7 @@
 """Reading and writing volumes. Internal: users go through the `eaad` package."""
 
-from io_formats.atomic import atomic_path, check_path
+from io_formats.atomic import atomic_path, check_path, is_special
+from io_formats.binary import gather_blocks
 from io_formats.errors import VolumeFileError
 from io_formats.reading import open_volume, read, read_source
 from io_formats.registry import FORMATS, is_volume_path, split_suffix
@@ -21,6 +22,8 @@ __all__ = [
     "atomic_path",
     "check_output",
     "check_path",
+    "gather_blocks",
+    "is_special",
     "is_volume_path",
     "open_volume",
     "read",

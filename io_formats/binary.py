@@ -168,8 +168,8 @@ def file_bytes(blocks: Iterable[np.ndarray], byte_order: Literal["<", ">"] = "<"
         del block, ordered
 
 
-def gather(header: Header, blocks: Iterable[np.ndarray]) -> np.ndarray:
-    """All blocks as one array [x, y, z, ...], for layouts that cannot be written in z order."""
+def gather_blocks(header: Header, blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """All blocks as one array [x, y, z, ...]."""
     data = allocate(header.shape, header.dtype)
     planes = data.reshape(-1, header.shape[1], header.shape[0])
     done = 0

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from io_formats import nifti_header as spec
-from io_formats.binary import file_bytes, gather, unpack
+from io_formats.binary import file_bytes, gather_blocks, unpack
 from io_formats.errors import Refusal
 from io_formats.notes import notes_of
 from io_formats.output import Output
@@ -161,7 +161,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     record["datatype"], record["bitpix"] = _code(spec.TYPES, stored.name), 8 * stored.itemsize
     if colours := _colours(header):
         record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
-        blocks = np.moveaxis(gather(header, blocks).T, 0, -1)
+        blocks = np.moveaxis(gather_blocks(header, blocks).T, 0, -1)
     single = len(output.names) == 1
     extensions = _extensions(record, header, native)
     record["vox_offset"] = record.dtype.itemsize + len(extensions) if single else 0

@@ -14,8 +14,7 @@ from eaad.lattices.resampling import Resampled
 from eaad.lattices.stencils import plot_coefficients
 from eaad.noise import add_noise
 from eaad.phantoms import phantom
-from eaad.sources import ArraySupply
-from eaad.supplies import gather
+from eaad.sources import ArraySupply, gather
 from filters.core import curvature
 from filters.core.derivatives import hessian
 from filters.core.grid import Grid

@@ -12,7 +12,7 @@ from eaad.errors import ParameterError, did_you_mean
 from eaad.history import with_history
 from eaad.phantoms import analytic, faults, head, solids
 from eaad.phantoms.sites import Sites
-from eaad.supplies import gather
+from eaad.sources import gather
 from filters.core.blocks import runs
 from io_formats import Geometry, Header, Volume
 

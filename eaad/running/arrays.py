@@ -12,8 +12,7 @@ from eaad.files import warn
 from eaad.running.filtering import Filtering
 from eaad.running.job import Job
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
-from eaad.supplies import like
+from eaad.sources import ArraySupply, as_volume, like
 from io_formats import Volume
 
 

@@ -28,7 +28,7 @@ from eaad.version import __version__
 from filters.core.blocks import Block, Operator, Probe, runs
 from filters.core.greyscale import INPUT, MASK, RESULT, enter_grey_levels
 from filters.core.scene import Scene
-from io_formats import Volume, check_output, shared_output, split_suffix, write_blocks
+from io_formats import Volume, gather_blocks, shared_output, split_suffix
 
 REPORT_VERSION = 1
 
@@ -68,8 +68,7 @@ class Filtering:
         self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, self._recorded)
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
-        settings = self.settings
-        check_output(path, self.header, settings.force, settings.compress)
+        settings, destination = self.settings, self.settings.destination(path).check(self.header)
         with self._observed() as resources:
             field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.observers)
             self._placement.plan(
@@ -83,18 +82,11 @@ class Filtering:
             blocks = self._blocks()
             # The output is opened once there is something to write: a killed run then leaves nothing.
             blocks = itertools.chain([next(blocks)], blocks)
-            self.warnings += write_blocks(
-                path, self.header, blocks, settings.force, settings.compress, settings.zarr_version
-            )
+            self.warnings += destination.write(self.header, blocks)
 
     def to_volume(self) -> Volume:
-        data = np.empty(self.header.shape[::-1], self.header.dtype)
-        planes, done = data.reshape(-1, *data.shape[-2:]), 0
         with self._observed():
-            for block in self._blocks():
-                planes[done : done + len(block)] = block
-                done += len(block)
-        return Volume(data.T, self.header)
+            return Volume(gather_blocks(self.header, self._blocks()), self.header)
 
     def report(self) -> dict[str, Any]:
         """The top level describes the first volume of a series, and "volumes" each of them."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 
 from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
+from eaad.files import Destination
 from filters.core.grid import Grid
 from io_formats import Header
 
@@ -35,6 +37,9 @@ class Settings:
             )
         if self.threads is not None and self.threads < 1:
             raise ParameterError(f"threads must be at least 1, not {self.threads}")
+
+    def destination(self, path: str | os.PathLike[str]) -> Destination:
+        return Destination(path, self.force, self.compress, self.zarr_version)
 
 
 def grid_of(header: Header, ignore_spacing: bool = False) -> Grid:

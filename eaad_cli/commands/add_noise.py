@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from eaad_cli.messages import console
@@ -33,10 +35,9 @@ def command(
     seed: int | None,
     clip: tuple[float, float] | None,
     dtype: str,
-    force: bool,
-    compress: bool,
     reader: Reader,
     threads: int,
+    **writing: Any,
 ) -> None:
     """Corrupt a volume reproducibly.
 
@@ -54,14 +55,13 @@ def command(
     """
     if (level is None) == (snr is None):
         raise click.UsageError("give either --level or --snr")
-    from eaad.files import copy_volume
+    from eaad.files import Destination
     from eaad.noise import Noise, NoisySupply
-    from eaad.supplies import rereadable
-    from io_formats import check_output
+    from eaad.sources import rereadable
 
     noise = Noise(kind, level, snr, seed, clip)
-    check_output(target, force=force, compress=compress)
+    destination = Destination(target, **writing).check()
     with reader.open(source) as clean:
         noisy = NoisySupply(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype)
-        console.warn([*copy_volume(noisy, target, "same", force, compress), *noisy.warnings])
+        console.warn([*destination.copy(noisy), *noisy.warnings])
     console.note(f"added {kind} noise of level {noisy.level:.6g} with seed {noisy.seed}")

@@ -8,10 +8,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eaad_cli.comparing import Repeater, print_rows, row_of
-from eaad_cli.filtering import require_distinct, set_option
+from eaad_cli.job_options import (
+    allow_unstable_option,
+    given_parameters,
+    method_option,
+    preset_option,
+    scope_options,
+    score_options,
+    set_option,
+)
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
 from eaad_cli.output import to_json
+from eaad_cli.paths import require_distinct
+from eaad_cli.picturing import AXIS, at_option, note_first_volume, volume_option, window_option
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
@@ -50,15 +60,14 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
     default="compare.png",
     help="A .png, .pdf or .svg file. [default: compare.png]",
 )
-@click.option(
-    "--method",
+@method_option(
     "methods",
     multiple=True,
     callback=_split_names,
     metavar="NAME,...",
     help="Methods, denoise, or all; repeatable. [default: all; eaad if a parameter is given]",
 )
-@file_option("--preset", "presets", multiple=True, metavar="NAME|FILE", help="Stored settings; repeatable.")
+@preset_option("presets", multiple=True, help="Stored settings; repeatable.")
 @click.option(
     "--sweep",
     multiple=True,
@@ -68,45 +77,21 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
 )
 @click.option("--iters", type=int, metavar="N", help="Number of steps. [default: each method's own]")
 @set_option
-@click.option("--allow-unstable", is_flag=True, help="Accept a time step above the stable limit.")
-@click.option(
-    "--at",
-    type=click.IntRange(0),
-    nargs=3,
-    metavar="X Y Z",
-    help="A voxel of the slice, from 0. [default: the middle]",
-)
+@allow_unstable_option
+@at_option
 @click.option(
     "--slice",
-    type=click.Choice(["x", "y", "z"]),
+    type=AXIS,
     help="Show the slice across this axis. [default: z, or a much thinner axis]",
 )
 @click.option(
     "--crop", "box", metavar="X0:X1,Y0:Y1,Z0:Z1", help="The part to try. [default: 112×112×24 around --at]"
 )
-@click.option(
-    "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
-)
-@click.option(
-    "--window", type=float, nargs=2, metavar="LO HI", help="Black and white. [default: from the slices]"
-)
+@volume_option
+@window_option
 @file_option("--reference", help="The clean volume, to score each panel against.")
-@click.option("--foreground", is_flag=True, help="Score only where the reference is above zero.")
-@click.option(
-    "--data-range",
-    type=click.FloatRange(0, float("inf"), min_open=True, max_open=True),
-    metavar="R",
-    help="The peak of PSNR, SSIM and QILV. [default: the reference's maximum less its minimum]",
-)
-@file_option("--mask", help="Filter, measure and score only where this volume is not zero.")
-@click.option(
-    "--intensity-range",
-    type=float,
-    nargs=2,
-    metavar="LO HI",
-    help="The values of grey levels 0 and 255. [default: the whole volume's range]",
-)
-@click.option("--ignore-spacing", is_flag=True, help="Filter as if the voxels were cubes.")
+@score_options
+@scope_options
 @json_option
 @force_option
 @read_options
@@ -134,7 +119,8 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
         header, frame = supply.header, _check_grids(supply, aids.values(), options["volume"])
         normal = "xyz".index(options["slice"]) if options["slice"] else None
         crop = Crop.choose(header, options["box"], options["at"], normal)
-        chosen = options["methods"], options["presets"], _given(options), sweep
+        given = given_parameters(options["assignments"], {"iters": options["iters"]})
+        chosen = options["methods"], options["presets"], given, sweep
         candidates = choose_candidates(*chosen, header.lattice, options["allow_unstable"])
         jobs = [candidate.job(crop, header) for candidate in candidates]
         for job in jobs:
@@ -191,17 +177,7 @@ def _check_grids(source: Supply, others: Iterable[Supply], frame: int | None) ->
     for other in others:
         require_same_grid(source.name, source.header, other.name, other.header, series=False)
     frames = source.header.frames
-    if frame is None and frames > 1:
-        console.note(f"{source.name}: trying the first of {frames} volumes; see --volume")
+    note_first_volume(source, frame)
     if frame and frame >= frames:
         raise DataError(f"{source.name} has no volume {frame}: the last is {frames - 1}")
     return frame or 0
-
-
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    given = dict(options["assignments"])
-    if options["iters"] is not None:
-        if "iters" in given:
-            raise click.UsageError("iters is given twice, by --iters and by --set")
-        given["iters"] = options["iters"]
-    return given

@@ -2,13 +2,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
 from eaad_cli.messages import console
 from eaad_cli.options import dtype_option, eaad_command, volume_argument, write_options
-from eaad_cli.reading import Reader, read_options
+from eaad_cli.reading import Reader, layout_options
 
 
 @eaad_command("convert")
@@ -22,16 +22,15 @@ from eaad_cli.reading import Reader, read_options
 )
 @dtype_option("same")
 @write_options
-@read_options
+@layout_options
 def command(
     sources: Sequence[str],
     target: str,
     to_lattice: Literal["cc", "bcc"] | None,
     dtype: str,
-    force: bool,
-    compress: bool,
     reader: Reader,
     threads: int,
+    **writing: Any,
 ) -> None:
     """Change a volume's format, type or lattice.
 
@@ -44,12 +43,11 @@ def command(
     """
     if len(sources) > (2 if to_lattice else 1):
         raise click.UsageError("give one input and one output; two inputs are joined, which needs --lattice")
-    from eaad.files import copy_volume
+    from eaad.files import Destination
     from eaad.history import with_history
     from eaad.sources import Supply
-    from io_formats import check_output
 
-    check_output(target, force=force, compress=compress)
+    destination = Destination(target, **writing).check()
     with ExitStack() as files:
         parts = [files.enter_context(reader.open(path)) for path in sources]
         supply: Supply = parts[0]
@@ -64,5 +62,5 @@ def command(
             supply = Resampled(supply, to_lattice, threads)
         values = {"dtype": dtype, "spacing": reader.spacing, "lattice": to_lattice, "joined": joined and True}
         supply.header = with_history(supply.header, "convert", values)
-        console.warn(copy_volume(supply, target, dtype, force, compress))
+        console.warn(destination.copy(supply, dtype))
         console.warn(joined.warnings if joined else ())

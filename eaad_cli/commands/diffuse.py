@@ -4,21 +4,26 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.filtering import filter_file, filter_options, require_distinct, set_option
-from eaad_cli.options import eaad_command, file_option, together, volume_argument
+from eaad_cli.filtering import filter_file, filter_options
+from eaad_cli.job_options import (
+    allow_unstable_option,
+    given_parameters,
+    method_option,
+    preset_option,
+    set_option,
+)
+from eaad_cli.options import eaad_command, together, volume_argument
+from eaad_cli.paths import require_distinct_files
 from eaad_cli.watching import take_observers, watch_options
 
 if TYPE_CHECKING:
     from eaad.diffusion import Diffusion
-    from eaad.maps import SavedMap
 
 _PARAMETER_FLAGS = ("iters", "dt", "sigma", "rho", "lambda", "eta", "order", "stop", "tolerance")
 
 job_options = together(
-    click.option("--method", metavar="NAME", help="The filter; see `eaad methods`. [default: eaad]"),
-    file_option(
-        "--preset", metavar="NAME|FILE", help="Stored settings; see `eaad presets`. Flags beat them."
-    ),
+    method_option(help="The filter; see `eaad methods`. [default: eaad]"),
+    preset_option(help="Stored settings; see `eaad presets`. Flags beat them."),
     click.option("--iters", type=int, metavar="N", help="Number of steps; more smooths more. [default: 25]"),
     click.option("--dt", type=float, metavar="T", help="Time step. [default: the stable one]"),
     click.option(
@@ -39,7 +44,7 @@ job_options = together(
     click.option(
         "--tolerance", type=float, metavar="X", help="Stop when the speed S(n) falls below X grey levels."
     ),
-    click.option("--allow-unstable", is_flag=True, help="Accept a time step above the stable limit."),
+    allow_unstable_option,
 )
 
 
@@ -47,26 +52,12 @@ def take_job(options: dict[str, Any]) -> Diffusion:
     """The job that `job_options` describe. It removes them from `options`."""
     from eaad.diffusion import Diffusion
 
-    given = dict(options.pop("assignments"))
-    for name in _PARAMETER_FLAGS:
-        if (value := options.pop(name)) is not None:
-            if name in given:
-                raise click.UsageError(f"{name} is given twice, by --{name} and by --set")
-            given[name] = value
+    given = given_parameters(
+        options.pop("assignments"), {name: options.pop(name) for name in _PARAMETER_FLAGS}
+    )
     return Diffusion.choose(
         options.pop("method"), options.pop("preset"), given, options.pop("allow_unstable")
     )
-
-
-def _take_maps(job: Diffusion, source: str, target: str, options: dict[str, Any]) -> list[SavedMap]:
-    from eaad.maps import SavedMap
-
-    maps = options.pop("save_map")
-    others = [options[name] for name in ("report", "preview", "trace", "trace_plot")]
-    require_distinct(
-        [source, options["mask"], options["reference"]], target, [*others, *(path for _, path in maps)]
-    )
-    return [SavedMap(job.method, name, path) for name, path in maps]
 
 
 def summarise(report: dict[str, Any]) -> list[str]:
@@ -103,6 +94,10 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     eaad diffuse in.nrrd out.nrrd --sigma 1 --iters 25
     eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
     """
+    from eaad.watching.maps import SavedMap
+
     job = take_job(options)
-    observers = [*_take_maps(job, source, target, options), *take_observers(job, source, target, options)]
+    require_distinct_files(source, target, options)
+    observers = take_observers(source, target, options)
+    observers += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
     return filter_file(job, source, target, observers, summarise, **options)

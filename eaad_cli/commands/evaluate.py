@@ -1,21 +1,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from eaad_cli.failures import FAILED
+from eaad_cli.job_options import score_options
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, json_option, volume_argument
 from eaad_cli.output import print_table, to_json
 from eaad_cli.reading import Reader, read_options
-
-if TYPE_CHECKING:
-    from eaad.sources import Supply
 
 _COLUMNS = {
     "file": ("file", ""),
@@ -33,13 +32,7 @@ _COLUMNS = {
 @volume_argument("reference", "REFERENCE")
 @volume_argument("tests", "TEST...", nargs=-1, required=True)
 @file_option("--mask", help="Score only where this volume is not zero.")
-@click.option("--foreground", is_flag=True, help="Score only where the reference is above zero.")
-@click.option(
-    "--data-range",
-    type=click.FloatRange(0, float("inf"), min_open=True, max_open=True),
-    metavar="R",
-    help="The peak of PSNR, SSIM and QILV. [default: the reference's maximum less its minimum]",
-)
+@score_options
 @file_option("--labels", help="A segmentation, for residual noise and relative contrast.")
 @click.option("--label", type=int, metavar="N", help="The tissue in --labels to measure them on.")
 @json_option
@@ -74,16 +67,12 @@ def command(
         raise click.UsageError("only one volume can come from standard input")
     from eaad.errors import DataError
     from eaad.metrics import Evaluation
-    from eaad.supplies import rereadable
     from eaad.tables import write_csv
     from io_formats import VolumeFileError
 
     rows = []
     with ExitStack() as stack:
-
-        def opened(path: str) -> Supply:
-            return rereadable(stack.enter_context(reader.open(path)), path)
-
+        opened = functools.partial(reader.open_rereadable, resources=stack)
         truth, within, tissues = opened(reference), mask and opened(mask), labels and opened(labels)
         evaluation = Evaluation(
             truth, within or None, foreground, data_range, tissues or None, label, threads

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -7,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.filtering import require_distinct, set_option
+from eaad_cli.job_options import method_option, preset_option, scope_options, set_option
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
 from eaad_cli.output import print_table, to_json
+from eaad_cli.paths import require_distinct
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
     from eaad.foc import Characteristic
-    from eaad.sources import Supply
 
 _SOUZAS_METHODS = "generalized-scale", "ball-scale", "complex"
 
@@ -24,17 +25,15 @@ _SOUZAS_METHODS = "generalized-scale", "ball-scale", "complex"
 @volume_argument("source", "IN")
 @file_option("--labels", required=True, help="A segmentation on IN's grid.")
 @click.option("--label", type=int, required=True, metavar="N", help="The tissue in --labels to measure.")
-@click.option(
-    "--method",
+@method_option(
     "methods",
     multiple=True,
-    metavar="NAME",
     help=f"A filter to trace; repeat it to compare. [default: {', '.join(_SOUZAS_METHODS)}]",
 )
-@file_option("--preset", "presets", multiple=True, metavar="NAME|FILE", help="A preset to trace; repeatable.")
+@preset_option("presets", multiple=True, help="A preset to trace; repeatable.")
 @click.option("--iters", type=click.IntRange(1), default=200, show_default=True, metavar="N", help="Steps.")
 @set_option
-@file_option("--mask", help="Filter and measure only where this volume is not zero.")
+@scope_options
 @file_option("--plot", metavar="PICTURE", help="Draw the curves, as .png, .pdf or .svg.")
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Print every point of the curves as CSV.")
@@ -54,7 +53,7 @@ def command(
     as_csv: bool,
     force: bool,
     reader: Reader,
-    threads: int,
+    **settings: Any,
 ) -> None:
     """Trace how filters trade noise against contrast.
 
@@ -76,7 +75,6 @@ def command(
     from eaad.pictures.characteristics import SIZE, draw_characteristics
     from eaad.pictures.figures import check_picture, picture
     from eaad.running.settings import Settings
-    from eaad.supplies import rereadable
 
     given = {**assignments, "iters": iters, "stop": "iters"}
     jobs = {
@@ -87,12 +85,9 @@ def command(
         require_distinct([source, labels, mask], "-", [plot])
         check_picture(plot, force)
     with ExitStack() as stack:
-
-        def opened(path: str) -> Supply:
-            return rereadable(stack.enter_context(reader.open(path)), path)
-
+        opened = functools.partial(reader.open_rereadable, resources=stack)
         tracer = Tracer(
-            opened(source), opened(labels), label, Settings(threads=threads), opened(mask) if mask else None
+            opened(source), opened(labels), label, Settings(**settings), opened(mask) if mask else None
         )
         parameters = {name: job.parameters(tracer.grid) for name, job in jobs.items()}
         curves = {}

@@ -48,7 +48,7 @@ def _with_noise(source: Supply, path: str, threads: int) -> dict[str, Any]:
     """As in a report, the top level describes the first volume of a series, and "volumes" each of them."""
     from eaad.denoising.measuring import describe_noise
     from eaad.inspection import describe_volume
-    from eaad.supplies import rereadable
+    from eaad.sources import rereadable
 
     supply = rereadable(source, path)
     volumes = describe_noise(supply, threads=threads)

@@ -1,12 +1,12 @@
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
-from eaad_cli.filtering import require_distinct
 from eaad_cli.messages import console
 from eaad_cli.options import dtype_option, eaad_command, file_option, volume_argument, write_options
+from eaad_cli.paths import require_distinct
 
 NAMES = "shapes", "spheres", "vessels", "head", "marschner-lobb", "radial", "faulted-blocks"
 
@@ -39,9 +39,8 @@ def command(
     lattice: Literal["cc", "bcc"],
     labels: str | None,
     dtype: str,
-    force: bool,
-    compress: bool,
     threads: int,
+    **writing: Any,
 ) -> None:
     """Make a noise-free test volume.
 
@@ -58,15 +57,14 @@ def command(
     eaad phantom head head.nii.gz --labels tissues.nii.gz
     eaad phantom vessels - --shape 64 64 64 --seed 3 | eaad view - -o vessels.png
     """
-    from eaad.files import copy_volume
+    from eaad.files import Destination
     from eaad.phantoms import PhantomSupply
-    from io_formats import check_output
 
     require_distinct([], target, [labels])
     outputs = [(PhantomSupply(name, shape, seed, lattice, labels=False), target, dtype)]
     if labels:
         outputs.append((PhantomSupply(name, shape, seed, lattice, labels=True), labels, "same"))
     for supply, path, _ in outputs:
-        check_output(path, supply.header, force, compress)
+        Destination(path, **writing).check(supply.header)
     for supply, path, kind in outputs:
-        console.warn(copy_volume(supply, path, kind, force, compress))
+        console.warn(Destination(path, **writing).copy(supply, kind))

@@ -2,12 +2,13 @@ from __future__ import annotations
 
 import click
 
+from eaad_cli.job_options import complete_presets
 from eaad_cli.options import eaad_command, json_option
 from eaad_cli.output import print_table, to_json
 
 
 @eaad_command("presets")
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=complete_presets)
 @json_option
 def command(name: str | None, as_json: bool, threads: int) -> None:
     """List the presets, or print one as YAML.

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from eaad_cli.commands.view import _short_names
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, volume_argument
+from eaad_cli.picturing import note_first_volume, title_option, titles_for, volume_option
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
@@ -58,12 +58,8 @@ def _size(context: click.Context, option: click.Parameter, text: str) -> tuple[i
     help="For shading: an x filter of `eaad stencils list`, or epsilon. [default: 4-cd or OPT16]",
 )
 @click.option("--background", type=click.Choice(["black", "white"]), default="black", help="[default: black]")
-@click.option(
-    "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
-)
-@click.option(
-    "--title", "titles", multiple=True, metavar="TEXT", help="In place of a name; one for each FILE."
-)
+@volume_option
+@title_option
 @force_option
 @read_options
 def command(
@@ -85,8 +81,7 @@ def command(
     eaad render noisy.nrrd out.nrrd -o figure.png --iso 600 --azimuth 90
     eaad render vessels.nrrd -o vessels.png --mode mip
     """
-    if titles and len(titles) != len(sources):
-        raise click.UsageError(f"give one --title for each volume: {len(sources)}, not {len(titles)}")
+    titles = titles_for(sources, titles) if titles or len(sources) > 1 else []
     from eaad.rendering.renderer import Renderer
     from eaad.rendering.sheet import check_sheet, save_sheet
 
@@ -96,9 +91,8 @@ def command(
     for path in sources:
         with reader.open(path) as supply, progress(f"rendering {supply.name}") as advance:
             pictures.append(renderer.render(supply, advance))
-        if volume is None and supply.header.frames > 1:
-            console.note(f"{supply.name}: showing the first of {supply.header.frames} volumes; see --volume")
+        note_first_volume(supply, volume)
     for note in renderer.notes:
         console.note(note)
     console.warn(renderer.warnings)
-    save_sheet(output, pictures, titles or _short_names(sources) * (len(sources) > 1), renderer.white, force)
+    save_sheet(output, pictures, titles, renderer.white, force)

@@ -3,17 +3,9 @@
 from __future__ import annotations
 
 from filters.core.grid import Grid
-from filters.core.parameters import Parameter, ParameterError, Values
+from filters.core.parameters import Parameter, ParameterError
 
 Box = tuple[range, range, range]
-
-REGION = Parameter(
-    "region",
-    None,
-    "Box x0:x1,y0:y1,z0:z1 of uniform tissue in which to measure the noise; by default the whole volume.",
-    "voxels",
-    kind=str,
-)
 
 
 def parse_box(text: str, shape: tuple[int, ...], name: str) -> Box:
@@ -36,13 +28,17 @@ def box_text(box: Box) -> str:
 
 
 def region_box(region: str | None, grid: Grid) -> Box:
-    return parse_box(":,:,:" if region is None else region, grid.shape, REGION.name)
+    return parse_box(":,:,:" if region is None else region, grid.shape, "region")
 
 
-def checked_limit(limit: float, values: Values, grid: Grid) -> float:
-    """The step limit is the one thing asked before any voxel is read, so a bad region is refused here."""
-    region_box(values["region"], grid)
-    return limit
+REGION = Parameter(
+    "region",
+    None,
+    "Box x0:x1,y0:y1,z0:z1 of uniform tissue in which to measure the noise; by default the whole volume.",
+    "voxels",
+    kind=str,
+    check_on_grid=region_box,
+)
 
 
 def _are_counts(bounds: list[str]) -> bool:

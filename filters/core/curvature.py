@@ -52,7 +52,7 @@ def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
         # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
         return SurfaceFrame(gradient_squared, normal, tangents, as_expr(0))
     mean = tangents / 2
-    product = direction.contract(_cofactors(h)) * inverse_length
+    product = direction.contract(h.cofactors) * inverse_length
     spread = copysign(sqrt(maximum(mean * (mean * _BELOW_ROUNDING) - product, 0)), mean)
     return SurfaceFrame(gradient_squared, normal, mean - spread, mean + spread)
 
@@ -66,17 +66,6 @@ def _normal_direction(slope: Vector, h: Symmetric, gradient_squared: Expr) -> Ve
     is_z = ~(is_x | is_y)
     axis = is_x, is_y, is_z
     return Vector(*(where(flat, where(is_it, 1, 0), part) for is_it, part in zip(axis, slope, strict=True)))
-
-
-def _cofactors(h: Symmetric) -> Symmetric:
-    return Symmetric(
-        xx=h.yy * h.zz - h.yz * h.yz,
-        yy=h.xx * h.zz - h.xz * h.xz,
-        zz=h.xx * h.yy - h.xy * h.xy,
-        xy=h.yz * h.xz - h.xy * h.zz,
-        xz=h.xy * h.yz - h.yy * h.xz,
-        yz=h.xy * h.xz - h.xx * h.yz,
-    )
 
 
 def advance(rate: Expr, dt: float, grid: Grid, sharpens: bool = False) -> Operator:

@@ -36,6 +36,18 @@ class Symmetric(NamedTuple):
     def trace(self) -> Expr:
         return self.xx + self.yy + self.zz
 
+    @property
+    def cofactors(self) -> Symmetric:
+        xx, yy, zz, xy, xz, yz = self
+        return Symmetric(
+            yy * zz - yz * yz,
+            xx * zz - xz * xz,
+            xx * yy - xy * xy,
+            yz * xz - xy * zz,
+            xy * yz - yy * xz,
+            xy * xz - xx * yz,
+        )
+
     def contract(self, other: Symmetric) -> Expr:
         """The sum of the products of all nine entries."""
         diagonal = self.xx * other.xx + self.yy * other.yy + self.zz * other.zz

@@ -58,11 +58,15 @@ class Method:
             )
         values: dict[str, Any] = {parameter.name: parameter.default for parameter in self.all_parameters}
         values |= with_implied_stop(self.check(given), self.stop)
+        for parameter in self.parameters:
+            if parameter.check_on_grid:
+                parameter.check_on_grid(values[parameter.name], grid)
         if self.stable_step:
-            limit = float(f"{self.stable_step(values, grid):.6g}")  # as printed, so that it can be typed back
+            exact = self.stable_step(values, grid)
+            limit = float(f"{exact:.6g}")  # as printed, so that it can be typed back
             if values["dt"] is None:
                 values["dt"] = min(self.default_step(values, grid), limit) if self.default_step else limit
-            elif values["dt"] > limit and not allow_unstable:
+            elif values["dt"] > max(limit, exact) and not allow_unstable:
                 raise ParameterError(
                     f"dt {values['dt']:g} is unstable: the limit for {self.name} with these settings "
                     f"is {limit:g}. Use a smaller step, or --allow-unstable"

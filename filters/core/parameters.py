@@ -5,9 +5,11 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+from filters.core.grid import Grid
 
 Values = Mapping[str, Any]
 """Parameters and estimates by name. Estimates are plain numbers, text or lists, so they fit in a report."""
@@ -30,6 +32,8 @@ class Parameter:
     least: float | None = None
     most: float | None = None
     choices: tuple[Any, ...] = ()
+    check_on_grid: Callable[[Any, Grid], object] | None = None
+    """Raises for a value that does not fit the volume, before any voxel is read."""
 
     @property
     def limits(self) -> str:

@@ -77,7 +77,7 @@ def _without_trace(m: Symmetric) -> Symmetric:
 
 def _lone_root(m: Symmetric) -> Expr:
     """The root of t³ - 3t = det m that is greatest in magnitude, which is between √3 and 2."""
-    cofactors = _adjugate(m)
+    cofactors = m.cofactors
     determinant = m.xx * cofactors.xx + m.xy * cofactors.xy + m.xz * cofactors.xz
     size = abs(determinant)
     guess = 1.73235 + size * (0.16194 - 0.01417 * size)  # within 4e-4, so one Newton step is enough
@@ -86,7 +86,7 @@ def _lone_root(m: Symmetric) -> Expr:
 
 def _null_vector(m: Symmetric, root: Expr) -> Vector:
     """Every column of the adjugate of m - root lies along the eigenvector: take the longest."""
-    x, y, z = _rows(_adjugate(m._replace(xx=m.xx - root, yy=m.yy - root, zz=m.zz - root)))
+    x, y, z = _rows(m._replace(xx=m.xx - root, yy=m.yy - root, zz=m.zz - root).cofactors)
     longest = _choose(maximum(x.x, y.y) >= z.z, _choose(x.x >= y.y, x, y), z)
     scale = 1 / sqrt(longest.dot(longest))
     return Vector(*(each * scale for each in longest))
@@ -113,17 +113,6 @@ def _basis_across(n: Vector) -> tuple[Vector, Vector]:
     scale = 1 / (1 + abs(n.z))
     skew = -n.x * n.y * scale
     return Vector(1 - n.x * n.x * scale, skew, -sign * n.x), Vector(skew, 1 - n.y * n.y * scale, -sign * n.y)
-
-
-def _adjugate(m: Symmetric) -> Symmetric:
-    return Symmetric(
-        xx=m.yy * m.zz - m.yz * m.yz,
-        yy=m.xx * m.zz - m.xz * m.xz,
-        zz=m.xx * m.yy - m.xy * m.xy,
-        xy=m.xz * m.yz - m.xy * m.zz,
-        xz=m.xy * m.yz - m.xz * m.yy,
-        yz=m.xy * m.xz - m.yz * m.xx,
-    )
 
 
 def _rows(m: Symmetric) -> tuple[Vector, Vector, Vector]:

@@ -3,6 +3,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 from support.process import EAAD
@@ -10,6 +11,8 @@ from support.volumes import noisy_layers
 
 import eaad
 from eaad.batch.pools import in_processes
+from eaad_cli.batch_task import single_command
+from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS
 
 NAMES = ["a.nrrd", "one/b [1].nii.gz", "two/deep/c.nhdr"]
 BATCH = "batch", "diffuse", "--out-dir", "out", "--iters", 2
@@ -124,3 +127,16 @@ def test_eight_processes_share_a_cold_cache_and_survive_a_ruined_one(cli):
         path.write_bytes(path.read_bytes()[:100])
     assert "compiling" in start("8.nrrd").communicate()[1]
     assert len({Path(f"{number}.nrrd").read_bytes() for number in range(9)}) == 1
+
+
+@pytest.mark.parametrize("name", ["diffuse", "denoise"])
+def test_every_path_option_has_a_meaning_in_a_batch(name):
+    def is_path(kind):
+        return isinstance(kind, click.Path) or any(map(is_path, getattr(kind, "types", ())))
+
+    options = [each for each in single_command(name).command.params if isinstance(each, click.Option)]
+    assert {each.name for each in options if is_path(each.type)} <= {
+        *SIDE_INPUTS,
+        *SIDE_OUTPUTS,
+        *OTHER_PATHS,
+    }

@@ -1,5 +1,6 @@
 """Against a real scheduler and two worker processes, all on loopback."""
 
+import json
 import logging
 import os
 import signal
@@ -66,7 +67,7 @@ def test_voxels_go_from_storage_to_workers_to_storage(cli, client, monkeypatch, 
 
 def test_a_worker_killed_part_way_changes_nothing(cli, client, monkeypatch):
     eaad.write("in.ome.zarr", DATA)
-    client.write_scheduler_file("scheduler.json")
+    Path("scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     original, marker = ClusterWorkers.map, Path("killed").absolute()
 
     def map_with_one_death(self, work, items, bytes_each):

@@ -1,0 +1,47 @@
+"""The files that a filter's options name beside IN and OUT."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import click
+
+SIDE_INPUTS = ("mask", "reference")
+SIDE_OUTPUTS = ("report", "preview", "trace", "trace_plot", "residual", "save_map")
+OTHER_PATHS = ("preset", "scratch", "checkpoint", "save_as")
+
+
+def changed_paths(
+    options: Mapping[str, Any], names: Iterable[str], change: Callable[[str], str]
+) -> dict[str, Any]:
+    """New values for those of the named options that were given."""
+    return {
+        name: change(value) if isinstance(value, str) else [(key, change(path)) for key, path in value]
+        for name in names
+        if (value := options.get(name))
+    }
+
+
+def require_distinct_files(source: str, target: str, options: Mapping[str, Any], *more_outputs: str) -> None:
+    outputs = [*_paths(options, SIDE_OUTPUTS), *more_outputs]
+    require_distinct([source, *_paths(options, SIDE_INPUTS)], target, outputs)
+
+
+def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Sequence[str | None]) -> None:
+    """Even with --force, a side output must not take the place of an input or of another output."""
+    taken = {os.path.realpath(path) for path in inputs if path and path != "-"} | {os.path.realpath(target)}
+    for path in filter(None, side_outputs):
+        if os.path.realpath(path) in taken:
+            raise click.UsageError(f"{path} is named twice; give each output a file of its own")
+        taken.add(os.path.realpath(path))
+
+
+def _paths(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    given = changed_paths(options, names, str).values()
+    return [
+        path
+        for value in given
+        for path in ([value] if isinstance(value, str) else [each[1] for each in value])
+    ]
