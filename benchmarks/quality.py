@@ -34,9 +34,11 @@ def bm4d(noisy: np.ndarray, level: float) -> Trials:
 def non_local_means(noisy: np.ndarray, level: float) -> Trials:
     from dipy.denoise.nlmeans import nlmeans
 
-    for method, factors in {"classic": (1, 1.4, 2), "blockwise": (0.7, 1, 1.4)}.items():
-        for factor in factors:
-            yield nlmeans(noisy, level * factor, patch_radius=1, block_radius=3, rician=False, method=method)
+    # DIPY averages squares, which biases values near zero; lifting the data gains it up to 6 dB.
+    lift = 10_000
+    settings = [("classic", 3, factor) for factor in (0.85, 1, 1.2, 1.5)]
+    for method, radius, factor in (*settings, ("classic", 4, 1), ("blockwise", 3, 0.7)):
+        yield nlmeans(noisy + lift, level * factor, block_radius=radius, rician=False, method=method) - lift
 
 
 def total_variation(noisy: np.ndarray, level: float) -> Trials:
