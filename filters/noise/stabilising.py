@@ -41,7 +41,8 @@ class Table:
         self._fill(block[U.name], out[U.name])
 
     def _fill(self, levels: np.ndarray, result: np.ndarray) -> None:
-        _look_up(levels.reshape(-1), result.reshape(-1), self.values, self.start, 1 / self.step)
+        values = np.require(self.values, requirements="A")  # off the network, it may not be aligned
+        _look_up(levels.reshape(-1), result.reshape(-1), values, self.start, 1 / self.step)
 
 
 @dataclass(frozen=True)

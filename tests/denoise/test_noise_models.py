@@ -26,8 +26,10 @@ def test_poisson_moments_are_exact(gain):
     np.testing.assert_allclose(variance, gain * TRUTHS, rtol=2e-3, atol=1e-3)
 
 
-def test_a_table_interpolates_and_goes_on_beyond_its_ends():
-    table = Table(10.0, 2.0, np.array([0.0, 4.0, 5.0]))
+@pytest.mark.parametrize("misaligned", [0, 1])
+def test_a_table_interpolates_and_goes_on_beyond_its_ends(misaligned):
+    content = bytes(misaligned) + np.array([0.0, 4.0, 5.0]).tobytes()  # as a cluster's worker may get it
+    table = Table(10.0, 2.0, np.frombuffer(content, offset=misaligned))
     np.testing.assert_allclose(table(np.array([8, 10, 11, 13, 14, 18])), [-4, 0, 2, 4.5, 5, 7])
 
 
