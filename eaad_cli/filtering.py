@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eaad_cli.job_options import scope_options
-from eaad_cli.job_options import set_option as set_option
 from eaad_cli.messages import console
 from eaad_cli.options import dtype_option, file_option, together, write_options
 from eaad_cli.output import to_json
-from eaad_cli.paths import require_distinct as require_distinct
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 

@@ -60,5 +60,5 @@ def take_observers(source: str, target: str, options: dict[str, Any]) -> list[Ob
         from eaad.watching.snapshots import Snapshots
 
         require_free = functools.partial(require_distinct_files, source, target, given)
-        observers.append(Snapshots(every, save_as or target, require_free, options["checkpoint"]))
+        observers.append(Snapshots(every, save_as or target, require_free))
     return observers

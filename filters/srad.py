@@ -76,4 +76,5 @@ METHOD = Method(
     iterations=10,
     prepare=prepare,
     refresh=refresh,
+    models_speckle=True,
 )

@@ -115,7 +115,7 @@ class Denoising:
     def _models_it_itself(self, model: Model) -> bool:
         """Such a method must see the intensities as they are."""
         rician = self._knows_rician and self.given.get("noise", model.kind) == RICIAN
-        return rician or self.method.name == "srad"
+        return rician or self.method.models_speckle
 
     def _tuned(self, resolved: Values, scene: Scene, noise: Noise, native: Model | None) -> Values:
         """The method's parameters for this noise. `native` is its model, if it was not stabilised."""

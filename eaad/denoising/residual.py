@@ -25,7 +25,7 @@ class Residual(Observer):
         header = with_history(
             retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "residual"}
         )
-        self._volume = SideVolume(self._path, header, occasion.force, occasion.resources)
+        self._volume = SideVolume(self._path, header, occasion)
         self._output_type = occasion.output.dtype
 
     def frame_ends(self, frame: Frame) -> None:

@@ -134,7 +134,7 @@ class Filtering:
     @contextmanager
     def _observed(self) -> Iterator[ExitStack]:
         with self._timed("total"), ExitStack() as resources:
-            about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings.force
+            about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings
             for observer in self.observers:
                 observer.begin(Occasion(*about, resources, self._attach))
             yield resources

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from eaad.running.settings import Settings
 from eaad.sources import Supply
 from filters.core.greyscale import GreyScale
 from filters.core.grid import Grid
@@ -55,7 +56,7 @@ class Occasion:
     """The input's."""
     output: Header
     parameters: dict[str, Any]
-    force: bool
+    settings: Settings
     resources: ExitStack
     """Closed when the run ends, however it ends."""
     attach: Callable[[str, Supply], None]

@@ -4,34 +4,34 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from eaad.errors import ParameterError
+from eaad.running.job import Occasion
 from eaad.sources import planes_per_block
-from io_formats import Header, check_output, write_blocks
+from io_formats import Header
 
 
 class SideVolume:
     """Earlier frames wait in a nameless temporary file; the last one completes the output."""
 
-    def __init__(self, path: str, header: Header, force: bool, resources: ExitStack) -> None:
+    def __init__(self, path: str, header: Header, occasion: Occasion) -> None:
         if path == "-":
             raise ParameterError("only the main output can go to standard output; name a file")
-        check_output(path, header, force)
+        self._destination = occasion.settings.destination(path).check(header)
         self.path, self.header, self.frames_added = path, header, 0
         self.warnings: tuple[str, ...] = ()
-        self._force, self._resources = force, resources
+        self._resources = occasion.resources
         self._waiting: IO[bytes] | None = None
 
     def add_frame(self, blocks: Iterable[np.ndarray]) -> None:
         """The next frame's planes, in the header's type."""
         self.frames_added += 1
         if self.frames_added == self.header.frames:
-            self.warnings = write_blocks(self.path, self.header, self._after_waiting(blocks), self._force)
+            self.warnings = self._destination.write(self.header, self._after_waiting(blocks))
             return
         if self._waiting is None:
             self._waiting = self._resources.enter_context(tempfile.TemporaryFile(dir=Path(self.path).parent))  # noqa: SIM115

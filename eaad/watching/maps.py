@@ -28,9 +28,7 @@ class SavedMap(Observer):
     def begin(self, occasion: Occasion) -> None:
         *earlier, line = occasion.output.history
         header = replace(occasion.output, history=(*earlier, f"{line} map={self._name}"))
-        self._volume = SideVolume(
-            self._path, retyped(header, np.dtype("float32")), occasion.force, occasion.resources
-        )
+        self._volume = SideVolume(self._path, retyped(header, np.dtype("float32")), occasion)
 
     def frame_ends(self, frame: Frame) -> None:
         self._volume.add_frame(planes.astype(np.float32) for planes in frame.scene.planes(self._name))

@@ -24,7 +24,7 @@ class Preview(Observer):
         self._columns: list[Column] = []
 
     def begin(self, occasion: Occasion) -> None:
-        check_picture(self._path, occasion.force)
+        check_picture(self._path, occasion.settings.force)
         self._occasion = occasion
 
     def frame_ends(self, frame: Frame) -> None:
@@ -43,7 +43,7 @@ class Preview(Observer):
 
     def finish(self) -> Iterator[str]:
         panel = Panel(self._columns)
-        with picture(self._path, self._occasion.force, panel.size) as figure:
+        with picture(self._path, self._occasion.settings.force, panel.size) as figure:
             panel.draw(figure)
         return iter(())
 

@@ -26,11 +26,9 @@ def current_result(frame: Frame, occasion: Occasion) -> Operator:
 class Snapshots(Observer):
     """For out.nrrd they are out_0005.nrrd and so on, each what a run of that many steps would write."""
 
-    def __init__(
-        self, every: int, named_after: str, require_free: Callable[[str], None], checkpoint: str | None = None
-    ) -> None:
+    def __init__(self, every: int, named_after: str, require_free: Callable[[str], None]) -> None:
         """`require_free` raises for a path that the run uses for something else."""
-        self._every, self._require_free, self._checkpoint = every, require_free, checkpoint
+        self._every, self._require_free = every, require_free
         self._kept: set[Path] = set()
         """Snapshots from before a resumed run was interrupted."""
         self._stem, self._suffix = split_suffix(named_after)
@@ -50,22 +48,23 @@ class Snapshots(Observer):
     def begin(self, occasion: Occasion) -> None:
         self._occasion = occasion
         first, last_step = Path(self.path(self._every)), occasion.parameters["iters"]
-        if self._checkpoint and occasion.header.frames > 1:
+        checkpoint = occasion.settings.checkpoint
+        if checkpoint and occasion.header.frames > 1:
             raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
-        resumed = bool(self._checkpoint and any(Path(self._checkpoint).glob("*.json")))
+        resumed = bool(checkpoint and any(Path(checkpoint).glob("*.json")))
         if self._every <= last_step:
             check_output(first, occasion.output, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
             for path in sorted(map(str, first.parent.iterdir())):
                 if self._is_one(path, last_step):
                     self._require_free(path)
-                    check_output(path, occasion.output, occasion.force or resumed)
+                    check_output(path, occasion.output, occasion.settings.force or resumed)
                     self._kept |= {Path(path)} if resumed else set()
 
     def frame_begins(self, frame: Frame) -> None:
         def save(scene: Scene, run: Run) -> None:
             self._furthest = max(self._furthest, run.step)
-            kept = Path(self.path(run.step)) in self._kept and not self._occasion.force
+            kept = Path(self.path(run.step)) in self._kept and not self._occasion.settings.force
             if run.step and frame.index == 0 and not kept:
                 self._volumes[run.step] = self._side_volume(run.step)
             if volume := self._volumes.get(run.step):
@@ -80,7 +79,7 @@ class Snapshots(Observer):
         *earlier, line = occasion.output.history
         history = *earlier, re.sub(r" iters=\d+", f" iters={step}", line)
         header = replace(occasion.output, history=history)
-        return SideVolume(self.path(step), header, occasion.force, occasion.resources)
+        return SideVolume(self.path(step), header, occasion)
 
     def finish(self) -> Iterator[str]:
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]

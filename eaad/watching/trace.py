@@ -43,9 +43,9 @@ class Trace(Observer):
     def begin(self, occasion: Occasion) -> None:
         self._occasion = occasion
         if self._table and self._table != "-":
-            check_path(self._table, occasion.force)
+            check_path(self._table, occasion.settings.force)
         if self._plot:
-            check_picture(self._plot, occasion.force)
+            check_picture(self._plot, occasion.settings.force)
         if self._open_reference:
             reference = self._open_reference(occasion.resources)
             require_same_grid(occasion.name, occasion.header, reference.name, reference.header, series=False)
@@ -75,7 +75,7 @@ class Trace(Observer):
             self.rows.append({"iteration": step, "time": time, **measured, "volume": frame.index})
 
     def finish(self) -> Iterator[str]:
-        force = self._occasion.force
+        force = self._occasion.settings.force
         if self._table == "-":
             write_csv(sys.stdout, self.rows)
         elif self._table:

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.filtering import filter_file, filter_options, require_distinct, set_option
+from eaad_cli.filtering import filter_file, filter_options
+from eaad_cli.job_options import method_option, set_option
 from eaad_cli.options import eaad_command, file_option, together, volume_argument
+from eaad_cli.paths import require_distinct_files
 from eaad_cli.watching import preview_option, take_preview
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ job_options = together(
         metavar="L",
         help="As in add-noise, such as 12.5 or 9%; on its own, a standard deviation. [default: measured]",
     ),
-    click.option("--method", metavar="NAME", help="The filter; see `eaad methods`. [default: dct-nlm]"),
+    method_option(help="The filter; see `eaad methods`. [default: dct-nlm]"),
     set_option,
 )
 
@@ -68,7 +70,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
 @file_option("--residual", help="Save what was removed: the input minus the result.")
 @preview_option
 @filter_options
-def command(source: str, target: str, residual: str | None, **options: Any) -> None:
+def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     """Measure the noise and remove it, with nothing to tune.
 
     OUT's suffix picks its format; - is standard input or output. A diffusion method runs for the number of
@@ -79,10 +81,10 @@ def command(source: str, target: str, residual: str | None, **options: Any) -> N
     eaad denoise in.nrrd out.nrrd --method eaad --residual removed.nrrd
     """
     job = take_job(options)
-    require_distinct([source, options["mask"]], target, [options["report"], options["preview"], residual])
+    require_distinct_files(source, target, options)
     observers = take_preview(options)
-    if residual:
+    if residual := options.pop("residual"):
         from eaad.denoising.residual import Residual
 
         observers.append(Residual(residual))
-    filter_file(job, source, target, observers, summarise, **options)
+    return filter_file(job, source, target, observers, summarise, **options)

@@ -35,6 +35,8 @@ class Method:
     """Run before every step, for estimates that change. Those named with a leading _ are not reported."""
     maps: Mapping[str, str] = field(default_factory=dict)
     """Fields of `prepare` that a user may save, and what each shows."""
+    models_speckle: bool = False
+    """Whether it expects noise that grows with the signal, so that `denoise` must not even it out."""
     lattices: tuple[str, ...] = ("cc",)
     bytes_per_voxel: int = 8
     """The most that its fields take at one time, old and new, beside the input."""

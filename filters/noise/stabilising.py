@@ -41,7 +41,7 @@ class Table:
         self._fill(block[U.name], out[U.name])
 
     def _fill(self, levels: np.ndarray, result: np.ndarray) -> None:
-        values = np.require(self.values, requirements="A")  # off the network, it may not be aligned
+        values = self.values
         _look_up(levels.reshape(-1), result.reshape(-1), values, self.start, 1 / self.step)
 
 

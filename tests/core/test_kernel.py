@@ -34,6 +34,13 @@ def test_vectors_in_a_kernel_agree_with_numpy():
     np.testing.assert_array_equal(flags, (values > 1.9).any(1))
 
 
+def test_a_kernel_reads_and_writes_arrays_at_odd_addresses():
+    values, result = (np.zeros(4 * LANES + 1, np.uint8)[1:].view(np.float32) for _ in range(2))
+    values[:] = 0.25
+    vector_sums(values.reshape(1, -1), result, np.empty(1, bool), 4.0)
+    np.testing.assert_array_equal(result, 2)
+
+
 def test_a_kernel_refuses_what_it_cannot_do_safely():
     with pytest.raises(TypeError, match="contiguous"):
         allocating(np.zeros(8)[::2])

@@ -29,12 +29,20 @@ class Kernel:
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> None:
+        # An array that was unpickled into a message buffer may lie at any address.
+        moved = {at: each.copy() for at, each in enumerate(arguments) if not _is_aligned(each)}
+        self._run([moved.get(at, each) for at, each in enumerate(arguments)])
+        for at, copy in moved.items():
+            if arguments[at].flags.writeable:
+                arguments[at][...] = copy
+
+    def _run(self, arguments: list[Any]) -> None:
         kinds: list[Any] = []
         words = b""
         for value in arguments:
             if isinstance(value, np.ndarray):
-                if not (value.flags.c_contiguous and value.flags.aligned and value.dtype.isnative):
-                    raise TypeError("a kernel takes contiguous, aligned arrays in native byte order")
+                if not (value.flags.c_contiguous and value.dtype.isnative):
+                    raise TypeError("a kernel takes contiguous arrays in native byte order")
                 kinds.append((value.dtype.name, value.ndim))
                 words += struct.pack(f"Q{value.ndim}q", value.ctypes.data, *value.shape)
             else:
@@ -56,6 +64,10 @@ class Kernel:
 
 
 kernel = Kernel
+
+
+def _is_aligned(value: Any) -> bool:
+    return not isinstance(value, np.ndarray) or value.flags.aligned
 
 
 def _unpacking(function: Callable[..., None], kinds: tuple[Any, ...]) -> Callable[..., None]:
