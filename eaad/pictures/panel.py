@@ -22,6 +22,7 @@ Window = tuple[float, float]
 _WIDEST = 2.4
 _NARROWEST = 1.9
 _TALLEST = 3.4
+_ROW_LABEL = 0.55
 _GAP = 0.06
 _MARGIN = 0.25
 _TITLE_LINE = 0.18
@@ -97,7 +98,9 @@ class Panel:
             min(width * max(shape[row] for shape in shapes if row < len(shape)), tallest)
             for row in range(rows)
         ]
-        tops = np.cumsum([self._title_room, *(height + _GAP for height in heights)])
+        rooms = np.maximum(heights, _ROW_LABEL)  # the labels of thin slices must not run into each other
+        edges = np.cumsum([self._title_room, *(rooms + _GAP)])
+        tops = edges[:-1] + (rooms - heights) / 2
         boxes = []
         for place, shape in enumerate(shapes):
             band, across = divmod(place, self._across)
@@ -105,7 +108,7 @@ class Panel:
             widths = [min(width, height / ratio) for height, ratio in zip(heights, shape, strict=False)]
             boxes.append(
                 [
-                    (middle - each / 2, band * (tops[-1] + _GAP) + top, each, each * ratio)
+                    (middle - each / 2, band * (edges[-1] + _GAP) + top, each, each * ratio)
                     for each, top, ratio in zip(widths, tops, shape, strict=False)
                 ]
             )

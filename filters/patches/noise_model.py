@@ -51,7 +51,7 @@ class Noise:
         """The variance, for noise of level 1, after each row of `filters` along one axis."""
         size = filters.shape[1]
         by_lag = np.array([1.0, *self.correlation[axis], *[0.0] * size])
-        covariance = by_lag[abs(np.subtract.outer(range(size), range(size)))]
+        covariance = by_lag[abs(np.arange(size)[:, np.newaxis] - np.arange(size))]
         # Measured coefficients need not make a true covariance.
         return np.maximum(np.einsum("ki,ij,kj->k", filters, covariance, filters), _LEAST_VARIANCE)
 
