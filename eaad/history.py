@@ -17,10 +17,12 @@ def history_line(command: str, values: Mapping[str, Any]) -> str:
 
 
 def records(line: str, command: str, values: Mapping[str, Any]) -> bool:
-    """Whether a line is of this command, in any version, and gives no other value for any of these."""
+    """Whether a line is of this command, in any version, with these values."""
     words = line.split(" ")
     recorded = dict(word.split("=", 1) for word in words[3:] if "=" in word)
-    same = all(recorded[name] == show(value) for name, value in values.items() if name in recorded)
+    same = all(
+        recorded.get(name) == (None if value is None else show(value)) for name, value in values.items()
+    )
     return words[2:3] == [command] and same
 
 

@@ -54,14 +54,22 @@ def as_volume(data: Any, spacing: Sequence[float] | None = None, name: str = "th
     return Volume(volume.data, with_spacing(volume.header, spacing))
 
 
+def as_numbers(given: Any) -> list[float]:
+    """Empty for anything but a sequence of numbers."""
+    try:
+        return [] if isinstance(given, str) else [*map(float, given)]
+    except (TypeError, ValueError):
+        return []
+
+
 def with_spacing(header: Header, spacing: Sequence[float] | None) -> Header:
     if spacing is None:
         return header
-    steps = [*map(float, spacing)]
+    steps = as_numbers(spacing)
     if len(steps) == 2 and header.shape[2] == 1:
         steps.append(min(steps))
     if len(steps) != 3 or not all(math.isfinite(step) and step > 0 for step in steps):
-        raise ParameterError(f"spacing must be three positive numbers, not {' '.join(map(str, spacing))}")
+        raise ParameterError(f"spacing must be three positive numbers, not {spacing!r}")
     return replace(header, geometry=replace(header.geometry, spacing=(steps[0], steps[1], steps[2])))
 
 

@@ -6,6 +6,7 @@ import dataclasses
 import importlib
 import os
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import click
 from eaad_cli.failures import explain
 from eaad_cli.messages import console
 from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths
+from eaad_cli.reading import Reader
 
 if TYPE_CHECKING:
     from eaad.batch.planning import Pairing
@@ -36,11 +38,8 @@ class Task:
 
     @classmethod
     def of(cls, command: str, pairing: Pairing, options: dict[str, Any], resume: bool, remote: bool) -> Task:
+        from eaad.batch.planning import aid_of
         from io_formats import split_suffix
-
-        def for_this_input(path: str) -> str:
-            stem = split_suffix(pairing.source.name)[0]
-            return _named(path).replace("{dir}", str(pairing.source.parent)).replace("{stem}", stem)
 
         def beside_the_output(path: str) -> str:
             if Path(path).name != path:
@@ -49,7 +48,7 @@ class Task:
                 )
             return f"{split_suffix(pairing.target)[0]}.{_named(path)}"
 
-        own = options | changed_paths(options, SIDE_INPUTS, for_this_input)
+        own = options | changed_paths(options, SIDE_INPUTS, lambda path: aid_of(pairing.source, _named(path)))
         own |= changed_paths(options, (*SIDE_OUTPUTS, "save_as"), beside_the_output)
         if options["checkpoint"]:
             own["checkpoint"] = str(
@@ -81,7 +80,7 @@ def run_task(task: Task) -> dict[str, Any]:
     try:
         with console.collecting() as warnings:
             if task.resume and os.path.lexists(target):
-                _require_same_settings(task.command, target, options)
+                _require_same_settings(task.command, source, target, options)
                 return task.outcome("skipped")
             Path(target).parent.mkdir(parents=True, exist_ok=True)
             # Without its output, what an interrupted run left beside it is unfinished.
@@ -105,17 +104,14 @@ def _located(task: Task) -> tuple[str, str, dict[str, Any]]:
     return str(folder / task.source), str(folder / task.target), task.options | located
 
 
-def _require_same_settings(command: str, target: str, options: dict[str, Any]) -> None:
-    """A finished output counts only if its header, where it has a history, records these parameters."""
-    from eaad.errors import DataError
-    from eaad.history import records
-    from eaad.running.settings import grid_of
-    from eaad_cli.reading import Reader
+def _require_same_settings(command: str, source: str, target: str, options: dict[str, Any]) -> None:
+    from eaad.batch.finished import require_made_by
+    from eaad.running.filtering import Filtering
+    from eaad.running.settings import Settings
 
-    with Reader().open(target) as output:
-        header = output.header
-    if not header.history:
-        return
-    job = single_command(command).take_job(options)
-    if not records(header.history[-1], command, job.parameters(grid_of(header, options["ignore_spacing"]))):
-        raise DataError(f"{target} was made with other settings. Delete it, or choose another --out-dir.")
+    job, reader = single_command(command).take_job(options), Reader.take(options)
+    settings = Settings(options["intensity_range"], options["ignore_spacing"], options["dtype"])
+    with ExitStack() as stack:
+        supply = stack.enter_context(reader.open(source))
+        mask = stack.enter_context(reader.open(options["mask"])) if options["mask"] else None
+        require_made_by(Filtering(job, supply, settings, mask), source, target)

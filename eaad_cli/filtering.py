@@ -74,12 +74,12 @@ def filter_file(
     from io_formats import atomic_path, check_path
 
     chosen = Settings(**settings)
-    chosen.destination(target).check()
+    destination = chosen.destination(target).check()
     if report and report != "-":
         check_path(report, chosen.force)
     with ExitStack() as stack:
-        supply = stack.enter_context(reader.open(source))
-        mask_supply = stack.enter_context(reader.open(mask)) if mask else None
+        supply = stack.enter_context(reader.open(source, destination))
+        mask_supply = stack.enter_context(reader.open(mask, destination)) if mask else None
         advance = stack.enter_context(progress(supply.name))
         filtering = Filtering(job, supply, chosen, mask_supply, observers, advance)
         _say_which_axes(filtering)

@@ -28,6 +28,17 @@ def method_option(*names: str, metavar: str = "NAME", **settings: Any) -> Decora
     return click.option("--method", *names, metavar=metavar, shell_complete=complete_methods, **settings)
 
 
+def _split_names(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
+    names = [name.strip() for text in texts for name in text.split(",")]
+    if not all(names):
+        raise click.BadParameter("a name is empty; write NAME or NAME,NAME")
+    return names
+
+
+def methods_option(help: str) -> Decorator:
+    return method_option("methods", multiple=True, callback=_split_names, metavar="NAME,...", help=help)
+
+
 def preset_option(*names: str, **settings: Any) -> Decorator:
     return file_option("--preset", *names, metavar="NAME|FILE", shell_complete=complete_presets, **settings)
 

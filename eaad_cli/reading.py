@@ -14,6 +14,7 @@ from eaad_cli.messages import console
 from eaad_cli.options import together
 
 if TYPE_CHECKING:
+    from eaad.files import Destination
     from eaad.sources import Supply
     from io_formats import Source
 
@@ -26,20 +27,31 @@ class Reader:
     lattice: Literal["cc", "bcc"] | None = None
     _used_stdin: bool = False
 
-    def open(self, path: str) -> Source:
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> Reader:
+        """The reader that the reading options describe. It removes them from `options`."""
+        layout = {name: options.pop(name) for name in _LAYOUT}
+        return cls(options.pop("spacing"), layout, options.pop("lattice", None))
+
+    def open(self, path: str, destination: Destination | None = None) -> Source:
         """The volume's header, with its voxels on demand. Use it as a context manager."""
         from eaad.sources import with_spacing
-        from io_formats import ReadOptions, open_volume
+        from io_formats import ReadOptions, check_input_survives, open_volume
 
         if path == "-":
             if self._used_stdin:
                 raise click.UsageError("only one volume can come from standard input")
             self._used_stdin = True
         source = open_volume(path, ReadOptions(**self.layout))
-        source.header = with_spacing(source.header, self.spacing)
-        console.warn(source.warnings)
-        if self.lattice not in (None, source.header.lattice):
-            _declare_bcc(source)
+        with ExitStack() as on_failure:
+            on_failure.push(source)
+            if destination:
+                check_input_survives(destination.path, source, destination.compress)
+            source.header = with_spacing(source.header, self.spacing)
+            console.warn(source.warnings)
+            if self.lattice not in (None, source.header.lattice):
+                _declare_bcc(source)
+            on_failure.pop_all()
         return source
 
     def open_rereadable(self, path: str, resources: ExitStack) -> Supply:
@@ -51,7 +63,6 @@ class Reader:
 
 def _declare_bcc(source: Source) -> None:
     if source.header.lattice == "bcc":
-        source.close()
         raise click.UsageError(
             f"{source.name} is on the BCC lattice; resample it with `eaad convert --lattice cc`"
         )
@@ -92,9 +103,9 @@ def layout_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the reading options but --lattice, and passes them on as `reader`."""
 
     @functools.wraps(function)
-    def gathered(spacing: tuple[float, float, float] | None, **options: Any) -> Any:
-        layout = {name: options.pop(name) for name in _LAYOUT}
-        return function(reader=Reader(spacing, layout, options.pop("lattice", None)), **options)
+    def gathered(**options: Any) -> Any:
+        reader = Reader.take(options)
+        return function(reader=reader, **options)
 
     return _options(gathered)
 

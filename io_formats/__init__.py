@@ -7,7 +7,7 @@ from io_formats.reading import open_volume, read, read_source
 from io_formats.registry import FORMATS, is_volume_path, split_suffix
 from io_formats.source import ReadOptions, Source
 from io_formats.volume import Geometry, Header, Scaling, SeriesAxis, Volume
-from io_formats.writing import check_output, shared_output, write, write_blocks
+from io_formats.writing import check_input_survives, check_output, shared_output, write, write_blocks
 
 __all__ = [
     "FORMATS",
@@ -20,6 +20,7 @@ __all__ = [
     "Volume",
     "VolumeFileError",
     "atomic_path",
+    "check_input_survives",
     "check_output",
     "check_path",
     "gather_blocks",

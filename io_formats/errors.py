@@ -62,6 +62,8 @@ def _explain(error: Exception, verb: str) -> str:
     detail = one_line(error).rstrip(".") or type(error).__name__
     if verb == "read":
         return f"cannot read it ({detail}); it is damaged or of an unsupported kind. {FETCH_AGAIN}"
+    if isinstance(error, OSError):  # NumPy reports a short write without its cause.
+        return f"cannot write it ({detail}). {_REMEDIES[errno.ENOSPC]}"
     return f"cannot write it ({detail}). Try another format, such as .nrrd."
 
 

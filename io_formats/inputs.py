@@ -58,6 +58,8 @@ class Input:
         self.path = Path(path)
         self.resources = ExitStack()
         self.is_folder = path != "-" and self.path.is_dir()
+        self.companions: list[Path] = []
+        """The other files that the volume is read from."""
         self._pipe: Stream | None = None
         self._unpacked_pipe: Stream | None = None
         if path == "-":
@@ -96,6 +98,7 @@ class Input:
         beside_target = self.path.resolve().parent / name
         for candidate in (path, beside_target, self.path.parent / name.replace("\\", "/")):
             if candidate.is_file():
+                self.companions.append(candidate)
                 return candidate
         raise Refusal(f"its companion file {one_line(path)} is missing. Put it there.")
 

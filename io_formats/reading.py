@@ -11,7 +11,7 @@ from io_formats import registry
 from io_formats.errors import Refusal, blame, damaged
 from io_formats.inputs import Input, files_below, files_in, is_dicom_file, is_zarr_store
 from io_formats.registry import Format, PathLike
-from io_formats.source import ReadOptions, Source, check_shape
+from io_formats.source import Origin, ReadOptions, Source, check_shape
 from io_formats.text import as_utf8
 from io_formats.volume import Volume
 
@@ -96,7 +96,8 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> Source:
             contents = replace(contents, warnings=[*contents.warnings, *_unused(options, format)])
             resources = source.resources.pop_all()
         resources.push(source.resources)  # Streams that are opened later land there.
-        return Source(name, format.name, contents, resources)
+        origin = Origin(source.path, source.companions, options.series is not None)
+        return Source(name, format.name, contents, origin, resources)
 
 
 def read_source(source: Source) -> Volume:

@@ -57,6 +57,17 @@ class Contents:
     warnings: Sequence[str] = ()
     streams: bool = True
     planes: PlaneReader | None = None
+    work_bytes: int = 0
+    """What reading takes beside the blocks, where that can be much."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The files that a volume is read from."""
+
+    path: Path
+    companions: Sequence[Path]
+    is_one_of_several: bool
 
 
 def check_shape(shape: Sequence[int]) -> None:
@@ -120,7 +131,9 @@ def fill_by_plane(plane: Callable[[int], np.ndarray]) -> Fill:
 class Source:
     """An open volume. Use it as a context manager."""
 
-    def __init__(self, name: str, format: str, contents: Contents, resources: ExitStack) -> None:
+    def __init__(
+        self, name: str, format: str, contents: Contents, origin: Origin, resources: ExitStack
+    ) -> None:
         self.name = name
         self.format = format
         self.header = contents.header
@@ -128,6 +141,8 @@ class Source:
         self.streams = contents.streams
         """Whether `blocks` needs no more memory than a block."""
         self.planes = contents.planes
+        self.work_bytes = contents.work_bytes
+        self.origin = origin
         self._fill = contents.fill
         self._resources = resources
 

@@ -17,7 +17,7 @@ from io_formats.atomic import atomic_paths, check_path, is_special
 from io_formats.errors import Refusal, blame
 from io_formats.output import Output
 from io_formats.registry import Format, PathLike
-from io_formats.source import MAX_AXES, show_shape
+from io_formats.source import MAX_AXES, Source, show_shape
 from io_formats.space import vector
 from io_formats.volume import Geometry, Header, SeriesAxis, Volume
 
@@ -115,6 +115,22 @@ def check_output(
     """Raise now whatever can be known to go wrong when writing this later."""
     with blame(_shown(path), "write"):
         _prepare(path, header, force, compress)
+
+
+def check_input_survives(path: PathLike, source: Source, compress: bool = False) -> None:
+    """An output may replace its whole input, but no part of it, and nothing that was not read."""
+    if "-" in (os.fspath(path), str(source.origin.path)):
+        return
+    with blame(_shown(path), "write"):
+        written = {name.resolve() for name in _prepare(path, None, True, compress)[1]}
+        read = source.origin.path.resolve()
+        if read in written:
+            harmed = source.origin.is_one_of_several
+        else:
+            parts = {*(each.resolve() for each in source.origin.companions), *read.parents}
+            harmed = bool(parts & written)
+        if harmed:
+            raise Refusal(f"writing it would destroy data in {source.name}. Choose another name.")
 
 
 def _checked(blocks: Iterable[np.ndarray], header: Header, stored: np.dtype) -> Iterator[np.ndarray]:

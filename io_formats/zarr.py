@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings as python_warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -61,9 +62,15 @@ class ZarrPlanes:
         for axis, extent in ((x, slice(None)), (y, slice(None)), (z, slice(z0, z1))):
             if axis >= 0:
                 index[axis] = extent
-        block = array[tuple(index)].transpose(self.axes.order[::-1])
+        # zarr-python decodes ten chunks at once, which is too much if they are large.
+        with zarr.config.set({"async.concurrency": min(max(_CACHE_BYTES // _chunk_bytes(array), 1), 10)}):
+            block = array[tuple(index)].transpose(self.axes.order[::-1])
         shape = [self.axes.sizes[axis] if axis >= 0 else 1 for axis in (y, x)]
         return np.ascontiguousarray(block, self.dtype).reshape(-1, *shape)
+
+
+def _chunk_bytes(array: Any) -> int:
+    return math.prod(array.chunks) * array.dtype.itemsize
 
 
 def _ome(node: Any) -> dict[str, Any]:
@@ -77,6 +84,13 @@ def _images(node: Any, depth: int = 4) -> list[Any]:
         return [node]
     children = sorted(node.members(), key=lambda member: (len(member[0]), member[0])) if depth else []
     return [image for _, child in children for image in _images(child, depth - 1)]
+
+
+def holds_several(path: Path) -> bool:
+    """Whether a store has more than one array or image. A damaged one has not."""
+    with suppress(Exception), python_warnings.catch_warnings(action="ignore"):
+        return (path / "labels").is_dir() or len(_images(open_node(path))) > 1
+    return False
 
 
 def _letters(names: Any, types: Any = ()) -> str | None:
@@ -117,8 +131,11 @@ def _ome_header(
     if scale is None:
         return header, axes
     spatial = [axis for axis in axes.spatial if axis >= 0]
-    # A lone plane's z axis often has no unit.
-    measured = [axis for axis in spatial if array.shape[axis] > 1 or described[axis].get("unit")]
+    # A lone plane's z axis often lacks the unit that the others have.
+    has_units = any(described[axis].get("unit") for axis in spatial)
+    measured = [
+        axis for axis in spatial if array.shape[axis] > 1 or described[axis].get("unit") or not has_units
+    ]
     unit, factors = common_unit([described[axis].get("unit", "") for axis in measured], warnings)
     steps, origin = [math.nan] * 3, np.zeros(3)
     for axis, factor in zip(measured, factors, strict=False):
@@ -185,5 +202,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
             low, high = max(start, z0), min(start + step, z0 + len(out))
             out[low - z0 : high - z0] = slab(frame, start)[low - start : high - start]
 
-    streams = math.prod(array.chunks) * header.dtype.itemsize <= 2 * _CACHE_BYTES
-    return Contents(replace(header, native=native), fill, warnings, streams, planes)
+    # A chunk as stored and as decoded, with one on its way out; the cached planes, old and new.
+    cached = step * math.prod(header.shape[:2]) * header.dtype.itemsize
+    work_bytes = 3 * min(max(_chunk_bytes(array), _CACHE_BYTES), array.nbytes) + 2 * cached
+    return Contents(replace(header, native=native), fill, warnings, True, planes, work_bytes)

@@ -20,7 +20,7 @@ from io_formats.output import Output
 from io_formats.registry import suffix_of
 from io_formats.space import IDENTITY, LONG_UNITS, METRES
 from io_formats.volume import Geometry, Header
-from io_formats.zarr import COMPLETE_KEY, NOTES_KEY, ZarrNative, open_node
+from io_formats.zarr import COMPLETE_KEY, NOTES_KEY, ZarrNative, holds_several, open_node
 
 _SLAB_BYTES = 1 << 23
 _MOST_PLANES = 32
@@ -69,6 +69,8 @@ def check(path: Path, header: Header | None) -> None:
         raise Refusal(
             "it is a folder that is not a Zarr store, and will not be replaced. Choose another name."
         )
+    if path.is_dir() and is_zarr_store(path) and holds_several(path):
+        raise Refusal("it holds several arrays, or labels, and will not be replaced. Choose another name.")
     if header and _is_ome(path, header):
         time_and_channel(header, "OME-Zarr")
 

@@ -1,4 +1,4 @@
-"""Which input goes to which output. Nothing here opens a volume."""
+"""Which input goes to which output."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eaad.errors import DataError, ParameterError
-from io_formats import split_suffix
-from io_formats.registry import DICOM, RAW, TIFF, ZARR, format_by_suffix
+from io_formats import VolumeFileError, open_volume, split_suffix
+from io_formats.inputs import files_in, is_dicom_file, is_zarr_store
+from io_formats.registry import DICOM, RAW, TIFF, format_by_suffix
 from io_formats.text import as_utf8
 
 _FALLBACK_SUFFIX = ".nii.gz"
@@ -34,17 +35,28 @@ def read_list(path: str) -> list[str]:
     return [line.strip('"') for line in lines if line and not line.startswith("#")]
 
 
-def plan(inputs: Sequence[str], out_dir: Path, suffix: str | None = None) -> list[Pairing]:
-    """In a fixed order, with sub-folders mirrored from the deepest folder that all inputs share."""
+def plan(
+    inputs: Sequence[str], out_dir: Path, suffix: str | None = None, aids: Sequence[str] = ()
+) -> list[Pairing]:
+    """In a fixed order, with sub-folders mirrored from the deepest folder that all inputs share.
+
+    `aids` are the paths of masks and the like, which are no inputs even where a pattern finds them.
+    """
     found = [_expand(text, out_dir) for text in inputs]
     root = Path(os.path.commonpath([_absolute(anchor) for anchor, _ in found]))
     sources = {_absolute(path): path for _, paths in found for path in paths}
+    for aid in {aid_of(source, template) for source in sources for template in aids}.difference(inputs):
+        sources.pop(_absolute(Path(aid)), None)
     pairings = [
         Pairing(source, out_dir / _output_name(place.relative_to(root), suffix))
         for place, source in sorted(sources.items())
     ]
     _refuse_clashes(pairings)
     return pairings
+
+
+def aid_of(source: Path, template: str) -> str:
+    return template.replace("{dir}", str(source.parent)).replace("{stem}", split_suffix(source.name)[0])
 
 
 def shard(pairings: Sequence[Pairing], index: int, count: int) -> list[Pairing]:
@@ -62,8 +74,8 @@ def _expand(text: str, out_dir: Path) -> tuple[Path, list[Path]]:
     if text == "-":
         raise ParameterError("a batch reads files, not standard input; for a list of names use --from-list -")
     if path.exists() or not glob.has_magic(text):
-        inner = _without_outputs(list(_volumes_within(path)), path, out_dir)
-        return (path, inner) if inner else (_absolute(path).parent, [path])
+        inner = _without_outputs(list(_volumes_within(path)), path, out_dir) or [path]
+        return _absolute(path).parent if path in inner else path, inner
     anchor = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), path.parts))
     matches = _without_outputs([Path(match) for match in glob.glob(text, recursive=True)], anchor, out_dir)  # noqa: PTH207
     if not matches:
@@ -81,17 +93,32 @@ def _without_outputs(paths: list[Path], anchor: Path, out_dir: Path) -> list[Pat
 
 
 def _volumes_within(folder: Path) -> Iterator[Path]:
-    """Nothing for a folder of TIFF or DICOM slices, or a Zarr store: that is one volume itself."""
-    if not folder.is_dir() or format_by_suffix(folder) is ZARR:
+    """A Zarr store is one volume, and so are the DICOM files, or the TIFF slices, of one folder."""
+    if not folder.is_dir():
         return
-    for path in folder.iterdir():
-        format = format_by_suffix(path)
-        if path.name.startswith("."):
-            continue
-        if path.is_dir() and format is not ZARR and not path.is_symlink():
-            yield from _volumes_within(path)
-        elif format not in (None, TIFF, DICOM, RAW):
-            yield path
+    if is_zarr_store(folder):
+        yield folder
+        return
+    formats = {path: format_by_suffix(path) for path in files_in(folder)}
+    named = [path for path, format in formats.items() if format not in (None, DICOM)]
+    others = (path for path, format in formats.items() if format in (None, DICOM))
+    dicom = [path for path in others if path.name != "DICOMDIR" and is_dicom_file(path)]
+    slices = dicom or (named if all(formats[path] is TIFF for path in named) else [])
+    if len(slices) > 1 and _is_one_slice(slices[0]):
+        yield from (folder, *(named if dicom else ()))
+    else:
+        yield from (*named, *dicom)
+    for child in folder.iterdir():
+        if not child.name.startswith(".") and not child.is_symlink():
+            yield from _volumes_within(child)
+
+
+def _is_one_slice(path: Path) -> bool:
+    try:
+        with open_volume(path) as source:
+            return source.header.shape[2] == 1
+    except VolumeFileError:
+        return True
 
 
 def _output_name(relative: Path, suffix: str | None) -> str:

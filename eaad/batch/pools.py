@@ -54,15 +54,18 @@ def in_processes(
 def _start(context: Any, work: Callable[[Any], Any]) -> tuple[Any, Any]:
     near, far = context.Pipe()
     process = context.Process(target=_serve, args=(work, far))
-    process.start()
+    # Ctrl-C is this process's to handle. The worker inherits that from its first instruction on.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        process.start()
+    finally:
+        signal.signal(signal.SIGINT, handler)
     far.close()
     return process, near
 
 
 def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
-    # Ctrl-C is the parent's to handle. Its SIGTERM becomes an exception, so that temporary files go.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _leave)
+    signal.signal(signal.SIGTERM, _leave)  # as an exception, so that temporary files go
     with suppress(EOFError, OSError):
         while True:
             pipe.send(work(pipe.recv()))
@@ -79,13 +82,13 @@ def on_cluster(
     client: Any,
     on_death: Callable[[Task, str], Result],
 ) -> Iterator[Result]:
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     futures = {client.submit(work, task, key=f"eaad-{os.urandom(12).hex()}"): task for task in tasks}
     for future in as_completed(futures, loop=client.loop):
         try:
             result = future.result()
-        except Exception as error:
-            result = on_death(futures[future], f"its worker was lost ({type(error).__name__})")
+        except KilledWorker:
+            result = on_death(futures[future], "it killed several workers in turn; lower --max-memory")
         future.release()
         yield result

@@ -12,7 +12,7 @@ from eaad.errors import DataError, ParameterError
 from eaad.pictures.sections import Point, chosen_point
 from eaad.sources import Supply, frames_of, planes_per_block
 from filters.adaptive.region import Box, parse_box
-from filters.core.greyscale import INPUT, MASK, enter_grey_levels
+from filters.core.greyscale import INPUT, MASK, enter_grey_levels, selected
 from filters.core.grid import Grid
 from filters.core.memory_scene import MemoryScene
 from io_formats import Header, Volume
@@ -106,7 +106,7 @@ def whole_range(source: Cutting, mask: Cutting | None, threads: int) -> tuple[fl
 
 def require_something_to_filter(source: Cutting, mask: Cutting | None, crop: Crop) -> None:
     values = crop.without_margin(source.volume).data
-    values = values[np.isfinite(values) & (crop.without_margin(mask.volume).data != 0 if mask else True)]
+    values = values[np.isfinite(values) & (selected(crop.without_margin(mask.volume).data) if mask else True)]
     if not values.size or values.min() == values.max():
         within = " within the mask" if mask else ""
         raise DataError(f"{source.name}: nothing varies in the crop{within}; move it with --at or --crop")

@@ -15,6 +15,7 @@ import numpy as np
 from filters.core.blocks import Block, Operator, Probe
 from filters.core.expr import total, where
 from filters.core.fields import Stored
+from filters.core.greyscale import selected
 from filters.core.grid import Grid, Offset, along
 from filters.core.scene import Scene
 from filters.core.sweep import sweep
@@ -78,7 +79,7 @@ def zone_sums(scene: Scene, values: Operator, mask: str | None = None) -> ZoneSu
     """Measure the one result of `values`, whose reach is 0, where it is finite and the mask is not zero."""
 
     def measure(block: Block, planes: range) -> ZoneSums:
-        used = (block[ZONES] != 0) & (block[mask] != 0) if mask else block[ZONES] != 0
+        used = (block[ZONES] != 0) & selected(block[mask]) if mask else block[ZONES] != 0
         (found,) = values.evaluate(block, planes).fields.values()
         found, zones = found[used].astype(np.float64), block[ZONES][used]
         zones *= np.isfinite(found)

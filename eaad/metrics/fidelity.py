@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from eaad.errors import ParameterError
 from eaad.metrics.windows import C1, C2, FIRST, RADIUS, SECOND, similarity, window_step
 from filters.core.blocks import Block, Operator, Probe
-from filters.core.greyscale import GreyScale
+from filters.core.greyscale import GreyScale, selected
 from filters.core.jit.kernel import kernel
 from filters.core.scene import Scene
 
@@ -83,7 +83,7 @@ class _Comparison:
         own = pair.cut(planes)
         wanted = np.isfinite(own[REFERENCE])
         if self.mask:
-            wanted &= block.cut(planes)[self.mask] != 0
+            wanted &= selected(block.cut(planes)[self.mask])
         if self.foreground:
             wanted &= own[REFERENCE] > 0
         chosen = wanted & own["finite"]

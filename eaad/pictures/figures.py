@@ -28,6 +28,9 @@ Box = tuple[float, float, float, float]
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
+MATPLOTLIB_BYTES = 140 * 10**6
+"""What importing it and drawing a small figure take."""
+
 # No date and no library version, so that a picture's bytes depend on what it shows.
 _METADATA: dict[str, dict[str, Any]] = {
     ".png": {"Software": None},

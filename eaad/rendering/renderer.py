@@ -81,7 +81,9 @@ class Renderer:
         framing = self._framing.shared_with(own)
         lens = camera.Camera.facing(spline.grid, to_viewer, framing, self.size, self.zoom)
         colours = self._colours(self._caster(spline, maxima, taps, lens, levels), lens, levels, progress)
-        if colours[..., 3].max() < 1 / 255:
+        if subject.scale.high <= subject.scale.low:
+            self.warnings.append(f"{supply.name}: nothing shows, as the first volume is constant or all NaN.")
+        elif colours[..., 3].max() < 1 / 255:
             self.warnings.append(
                 f"{supply.name}: nothing shows. Choose --iso or --window; the first volume's values run "
                 f"from {levels.scale.low:g} to {levels.scale.high:g}."
@@ -96,7 +98,7 @@ class Renderer:
         mode = self.mode or implied
         if mode == "iso":
             level = subject.dividing_level() if self.iso is None else subject.grey(self.iso)
-            if self.iso is None:
+            if self.iso is None and subject.scale.high > subject.scale.low:
                 self.notes.append(f"showing the surface at {subject.value(level):.4g}; see --iso and --mode")
             dark = subject.is_enclosed_by(level)
             return Levels(mode, subject.scale, *((-level, 0.0) if dark else (level, 255.0)), dark)

@@ -21,7 +21,7 @@ from eaad.grids import require_same_grid
 from eaad.history import with_history
 from eaad.resources import default_threads
 from eaad.running.job import Frame, Job, Observer, Occasion
-from eaad.running.placement import Placement
+from eaad.running.placement import Placement, require_memory
 from eaad.running.settings import Settings, grid_of
 from eaad.sources import Supply
 from eaad.version import __version__
@@ -59,18 +59,20 @@ class Filtering:
         self._seconds: dict[str, float] = defaultdict(float)
         if mask:
             self._attach(MASK, mask)
-        self._recorded = {
+        self.recorded = {
             **self.parameters,
             "intensity_range": settings.intensity_range,
             "ignore_spacing": settings.ignore_spacing or None,
             "masked": bool(mask) or None,
         }
-        self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, self._recorded)
+        self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, self.recorded)
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
         settings, destination = self.settings, self.settings.destination(path).check(self.header)
         with self._observed() as resources:
             field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.observers)
+            for observer in self.observers:
+                require_memory(settings, observer.drawing_bytes, self.supply.name, "of the picture")
             self._placement.plan(
                 settings, field_bytes, self.job.whole_volume_bytes, os.fspath(path), resources
             )
@@ -116,9 +118,7 @@ class Filtering:
             self._keep_journal(index, scene)
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
-            self.warnings.append(
-                f"{self.supply.name}: no finite voxel lies within the mask, so nothing changed."
-            )
+            self.warnings.append(f"{self.supply.name}: it has no finite voxel to filter, so nothing changed.")
         frame = Frame(index, scene, scale, lambda done: self.progress((index + done) / self.header.frames))
         for observer in self.observers:
             observer.frame_begins(frame)
@@ -178,7 +178,7 @@ class Filtering:
     def _open_checkpoint(self, folder: Path, resources: ExitStack) -> None:
         from eaad.storage.checkpoint import Checkpoint
 
-        run = {"command": self.job.command, **self._recorded, **dataclasses.asdict(self.grid)}
+        run = {"command": self.job.command, **self.recorded, **dataclasses.asdict(self.grid)}
         run |= {"shape": self.header.shape, "input_type": self.supply.header.dtype.name}
         run["observers"] = sorted(type(each).__name__ for each in self.observers)
         self._checkpoint = resources.enter_context(Checkpoint(folder, run).opened())

@@ -68,6 +68,8 @@ class Observer:
 
     bytes_per_voxel = 0
     """What the fields that it adds or keeps alive take."""
+    drawing_bytes = 0
+    """What `finish` takes, once the fields are gone. It may be set in `begin`."""
 
     def begin(self, occasion: Occasion) -> None:
         """Check paths and options here, so that a mistake costs no work."""

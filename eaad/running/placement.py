@@ -65,17 +65,13 @@ class Placement:
         if main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes:
             # Wide voxels wait on disk, so that memory does not depend on the storage type.
             cap = min(cap, _FIXED_ALLOWANCE + voxels * (4 + field_bytes))
-        if needed <= cap:
+        reading = max(getattr(supply, "work_bytes", 0) for supply in self._supplies.values())
+        if needed + reading <= cap:
             return
-        whole = whole_bytes * voxels + self._unstreamed_bytes()
-        if whole and used + whole > cap:
-            cause = (
-                "this method needs all of it at once" if whole_bytes else "its file cannot be read in parts"
-            )
-            raise DataError(
-                f"{main.name} needs {show_bytes(used + whole)} of memory, because {cause}; "
-                f"{show_bytes(cap)} is allowed. Raise --max-memory."
-            )
+        require_memory(settings, reading, main.name, "of the size of its chunks")
+        if whole := whole_bytes * voxels + self._unstreamed_bytes():
+            cause = "this method needs all of it at once" if whole_bytes else "it cannot be read in parts"
+            require_memory(settings, _OVERHEAD + whole, main.name, cause)
         from eaad.storage.workers import LocalWorkers
 
         scratch = _scratch(settings.scratch or os.environ.get("TMPDIR") or _beside(output))
@@ -124,6 +120,15 @@ class Placement:
     def _unstreamed_bytes(self) -> int:
         whole = (supply.header for supply in self._supplies.values() if not supply.streams)
         return sum(math.prod(header.shape) * header.dtype.itemsize for header in whole)
+
+
+def require_memory(settings: Settings, more: int, name: str, cause: str) -> None:
+    """Refuse now what would pass the cap later."""
+    if more and (needed := resident_bytes() + more) > (cap := settings.max_memory or default_memory()):
+        raise DataError(
+            f"{name} needs {show_bytes(needed + needed // 50)} of memory, because {cause}; "
+            f"{show_bytes(cap)} is allowed. Raise --max-memory."
+        )
 
 
 def _beside(output: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
 from eaad.files import Destination
+from eaad.sources import as_numbers
 from filters.core.grid import Grid
 from io_formats import Header
 
@@ -30,13 +32,15 @@ class Settings:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        ends = self.intensity_range
-        if ends is not None and not (len(ends) == 2 and all(map(math.isfinite, ends)) and ends[0] < ends[1]):
-            raise ParameterError(
-                f"the intensity range must be two finite numbers, the lower first, not {ends}"
-            )
-        if self.threads is not None and self.threads < 1:
-            raise ParameterError(f"threads must be at least 1, not {self.threads}")
+        if (given := self.intensity_range) is not None:
+            ends = as_numbers(given)
+            if not (len(ends) == 2 and -math.inf < ends[0] < ends[1] < math.inf):
+                raise ParameterError(
+                    f"the intensity range must be two finite numbers, the lower first, not {given}"
+                )
+            object.__setattr__(self, "intensity_range", (ends[0], ends[1]))
+        if self.threads is not None and not (isinstance(self.threads, numbers.Integral) and self.threads > 0):
+            raise ParameterError(f"threads must be a whole number from 1 up, not {self.threads!r}")
 
     def destination(self, path: str | os.PathLike[str]) -> Destination:
         return Destination(path, self.force, self.compress, self.zarr_version)

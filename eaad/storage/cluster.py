@@ -11,6 +11,7 @@ import tempfile
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -38,8 +39,10 @@ def connect(scheduler: str, threads: int) -> Iterator[Any]:
     if not importlib.util.find_spec("distributed"):
         raise DataError('--scheduler needs an optional library. Run: pip install "dask[distributed]" zarr')
     from distributed import Client, LocalCluster
+    from distributed.comm import CommClosedError
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures come back as exceptions
+    for name in ("distributed", "asyncio", "tornado"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # failures come back as exceptions
     with ExitStack() as stack:
         where: dict[str, Any] = {"address": scheduler}
         if scheduler == "local":
@@ -67,7 +70,14 @@ def connect(scheduler: str, threads: int) -> Iterator[Any]:
                 client.wait_for_workers(1, _FIRST_WORKER_SECONDS)
             except TimeoutError as error:
                 raise DataError(f"no worker joined {scheduler} within an hour") from error
-        yield client
+        try:
+            yield client
+        except Exception as error:
+            if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+                raise DataError(
+                    f"the connection to the scheduler {scheduler} was lost. Run it again."
+                ) from error
+            raise
 
 
 def check_workers(client: Any, shared: Path) -> None:
@@ -148,5 +158,5 @@ class ClusterWorkers:
         except KilledWorker as error:
             raise DataError("one slab killed several workers in turn; lower --max-memory") from error
         finally:
-            if running:
+            if running and self._client.status == "running":
                 self._client.cancel(list(running))

@@ -54,7 +54,7 @@ class LocalWorkers:
         return self.cap - self.cap // _RESERVE_SHARE - _RESERVE - resident_bytes()
 
     def too_small(self, needed: int) -> DataError:
-        least = (needed + _RESERVE + resident_bytes()) * _RESERVE_SHARE // (_RESERVE_SHARE - 1)
+        least = (needed + _RESERVE + resident_bytes()) * 9 // 8  # the reserve's share, and as much to spare
         return DataError(
             f"{self.name} needs at least {show_bytes(least)} of memory even in slabs, and "
             f"{show_bytes(self.cap)} is allowed. Raise --max-memory."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eaad.pictures.figures import check_picture, picture
+from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import cut_sections
 from eaad.running.job import Frame, Observer, Occasion
@@ -14,6 +14,8 @@ from filters.core.blocks import Block, Probe
 from filters.core.fields import INSIDE
 from filters.core.greyscale import INPUT, RESULT
 from filters.core.scene import Scene
+
+_BYTES_A_PIXEL = 110
 
 
 class Preview(Observer):
@@ -26,6 +28,8 @@ class Preview(Observer):
     def begin(self, occasion: Occasion) -> None:
         check_picture(self._path, occasion.settings.force)
         self._occasion = occasion
+        nx, ny, nz = occasion.header.shape[:3]
+        self.drawing_bytes = MATPLOTLIB_BYTES + _BYTES_A_PIXEL * (nx * ny + nx * nz + ny * nz)
 
     def frame_ends(self, frame: Frame) -> None:
         if self._columns:

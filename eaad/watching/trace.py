@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from eaad.grids import require_same_grid
 from eaad.metrics.fidelity import METRICS, REFERENCE, Peak, fidelity, fidelity_sums
 from eaad.pictures.curves import draw_trace, trace_size
-from eaad.pictures.figures import check_picture, picture
+from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.running.job import Frame, Observer, Occasion
 from eaad.sources import Supply, planes_per_block
 from eaad.tables import write_csv
@@ -45,6 +45,7 @@ class Trace(Observer):
         if self._table and self._table != "-":
             check_path(self._table, occasion.settings.force)
         if self._plot:
+            self.drawing_bytes = MATPLOTLIB_BYTES
             check_picture(self._plot, occasion.settings.force)
         if self._open_reference:
             reference = self._open_reference(occasion.resources)

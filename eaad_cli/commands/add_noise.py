@@ -61,7 +61,7 @@ def command(
 
     noise = Noise(kind, level, snr, seed, clip)
     destination = Destination(target, **writing).check()
-    with reader.open(source) as clean:
+    with reader.open(source, destination) as clean:
         noisy = NoisySupply(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype)
         console.warn([*destination.copy(noisy), *noisy.warnings])
     console.note(f"added {kind} noise of level {noisy.level:.6g} with seed {noisy.seed}")

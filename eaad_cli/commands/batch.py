@@ -16,6 +16,7 @@ from eaad_cli.failures import FAILED
 from eaad_cli.messages import console
 from eaad_cli.options import file_option, message_options, relay_notes, together, volume_argument
 from eaad_cli.output import to_json
+from eaad_cli.paths import SIDE_INPUTS
 from eaad_cli.progress import progress
 
 _HELP = """Run `eaad {name}` on many files, with the same options.
@@ -99,7 +100,8 @@ def _run_batch(
     inputs = [*inputs, *(planning.read_list(from_list) if from_list else ())]
     if not inputs:
         raise click.UsageError("there is no input; name some, or give --from-list")
-    pairings = planning.shard(planning.plan(inputs, Path(out_dir), _checked_suffix(suffix)), *shard)
+    aids = [options[key] for key in SIDE_INPUTS if options.get(key)]
+    pairings = planning.shard(planning.plan(inputs, Path(out_dir), _checked_suffix(suffix), aids), *shard)
     finished = [each.target for each in pairings if os.path.lexists(each.target)]
     if finished and not (resume or options["force"]):
         raise click.ClickException(

@@ -11,7 +11,7 @@ from eaad_cli.comparing import Repeater, print_rows, row_of
 from eaad_cli.job_options import (
     allow_unstable_option,
     given_parameters,
-    method_option,
+    methods_option,
     preset_option,
     scope_options,
     score_options,
@@ -30,13 +30,6 @@ if TYPE_CHECKING:
     from eaad.sources import Supply
 
 _AIDS = "mask", "reference"
-
-
-def _split_names(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
-    names = [name.strip() for text in texts for name in text.split(",")]
-    if not all(names):
-        raise click.BadParameter("a name is empty; write NAME or NAME,NAME")
-    return names
 
 
 def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> Sweep | None:
@@ -60,11 +53,7 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
     default="compare.png",
     help="A .png, .pdf or .svg file. [default: compare.png]",
 )
-@method_option(
-    "methods",
-    multiple=True,
-    callback=_split_names,
-    metavar="NAME,...",
+@methods_option(
     help="Methods, denoise, or all; repeatable. [default: all; eaad if a parameter is given]",
 )
 @preset_option("presets", multiple=True, help="Stored settings; repeatable.")

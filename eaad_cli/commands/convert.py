@@ -49,7 +49,7 @@ def command(
 
     destination = Destination(target, **writing).check()
     with ExitStack() as files:
-        parts = [files.enter_context(reader.open(path)) for path in sources]
+        parts = [files.enter_context(reader.open(path, destination)) for path in sources]
         supply: Supply = parts[0]
         joined = None
         if len(parts) == 2:

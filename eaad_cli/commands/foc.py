@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.job_options import method_option, preset_option, scope_options, set_option
+from eaad_cli.job_options import methods_option, preset_option, scope_options, set_option
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
 from eaad_cli.output import print_table, to_json
 from eaad_cli.paths import require_distinct
@@ -25,10 +25,8 @@ _SOUZAS_METHODS = "generalized-scale", "ball-scale", "complex"
 @volume_argument("source", "IN")
 @file_option("--labels", required=True, help="A segmentation on IN's grid.")
 @click.option("--label", type=int, required=True, metavar="N", help="The tissue in --labels to measure.")
-@method_option(
-    "methods",
-    multiple=True,
-    help=f"A filter to trace; repeat it to compare. [default: {', '.join(_SOUZAS_METHODS)}]",
+@methods_option(
+    help=f"Filters to trace; repeatable. [default: {', '.join(_SOUZAS_METHODS)}]",
 )
 @preset_option("presets", multiple=True, help="A preset to trace; repeatable.")
 @click.option("--iters", type=click.IntRange(1), default=200, show_default=True, metavar="N", help="Steps.")

@@ -77,6 +77,11 @@ def enter_grey_levels(scene: Scene, given_range: tuple[float, float] | None = No
     return scale
 
 
+def selected(mask: np.ndarray) -> np.ndarray:
+    """Where a mask is not zero. NaN, which some programs write outside, counts as zero."""
+    return np.abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
+
+
 def _mark_inside(scene: Scene) -> None:
     reads = (INPUT, MASK) if MASK in scene else (INPUT,)
     if reads == (INPUT,) and scene.dtype(INPUT).kind != "f":
@@ -84,7 +89,7 @@ def _mark_inside(scene: Scene) -> None:
 
     def inside(block: Block) -> np.ndarray:
         finite = np.isfinite(block[INPUT])
-        return finite & (block[MASK] != 0) if MASK in reads else finite
+        return finite & selected(block[MASK]) if MASK in reads else finite
 
     def compute(block: Block, out: Block) -> None:
         for z in out.planes:

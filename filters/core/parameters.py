@@ -80,5 +80,5 @@ def check_values(parameters: Iterable[Parameter], given: Values, owner: str) -> 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     names = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), names, n=1)
+    close = difflib.get_close_matches(str(word).lower(), names, n=1)
     return f" Did you mean {names[close[0]]!r}?" if close else ""

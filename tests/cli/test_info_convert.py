@@ -51,3 +51,9 @@ def test_info_prints_names_as_text_and_goes_on_after_a_bad_file(cli):
     outcome = cli("info", "bad.nrrd", "[bold]a\x1b.nrrd", status=1)
     assert "[bold]a\\x1b.nrrd" in outcome.out
     assert "bad.nrrd" in outcome.err
+
+
+def test_one_slice_without_units_keeps_its_place_in_ome_zarr(cli):
+    sitk.WriteImage(oblique_image()[:, :, 1:2], "slice.nrrd")
+    cli("convert", "slice.nrrd", "slice.ome.zarr")
+    assert eaad.read("slice.ome.zarr").header.geometry == eaad.read("slice.nrrd").header.geometry

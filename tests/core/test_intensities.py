@@ -75,3 +75,27 @@ def test_casting_rounds_clips_and_counts_as_exact_arithmetic_does(values, dtype)
     assert cast(values).tolist() == expected
     assert cast.clipped == sum(a != b for a, b in zip(exact, expected, strict=True))
     assert cast.zeroed == np.isnan(values).sum()
+
+
+def test_nan_in_a_mask_is_outside():
+    data, inside = random_volume(), random_volume(seed=1) > 100
+    masks = inside, np.where(inside, -1.0, np.nan)
+    np.testing.assert_array_equal(*(eaad.diffuse(data, mask=mask, iters=1) for mask in masks))
+    assert eaad.evaluate(data, data + 1, mask=masks[1]).voxels == inside.sum()
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"spacing": 2},
+        {"spacing": "123"},
+        {"intensity_range": 5},
+        {"threads": 1.5},
+        {"method": 3},
+        {"iters": [2]},
+    ],
+    ids=str,
+)
+def test_an_argument_of_the_wrong_type_is_a_parameter_error(wrong):
+    with pytest.raises(eaad.ParameterError):
+        eaad.diffuse(random_volume(), **wrong)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
+import tifffile
 from support.process import EAAD
 from support.volumes import noisy_layers
 
@@ -140,3 +141,47 @@ def test_every_path_option_has_a_meaning_in_a_batch(name):
         *SIDE_OUTPUTS,
         *OTHER_PATHS,
     }
+
+
+def test_a_folder_gives_every_kind_of_volume_and_no_mask(cli):
+    data = noisy_layers()[0]
+    for folder in ("mix/slices", "mix/stacks"):
+        Path(folder).mkdir(parents=True)
+    names = ["a.nii", "b.tif", "c_24x22x20_float32.raw", "d.zarr", "stacks/e1.tif", "stacks/e2.tif"]
+    for name in names:
+        eaad.write(f"mix/{name}", data)
+    for z in range(20):
+        tifffile.imwrite(f"mix/slices/z{z}.tif", data[:, :, z].T)
+    eaad.write("mix/mask.nii", np.ones(data.shape, np.uint8))
+    lines = cli(*BATCH, "mix", "--mask", "mix/mask.nii").json
+    assert sorted(line["input"] for line in lines) == sorted(f"mix/{name}" for name in [*names, "slices"])
+    np.testing.assert_array_equal(eaad.read("out/slices.nii.gz").data, eaad.diffuse(data, iters=2))
+
+
+@pytest.mark.parametrize(
+    "other",
+    ["--intensity-range 0 9", "--mask study/a.nrrd", "--dtype uint8", "--spacing 1 1 3", "--out-dir study"],
+)
+def test_resume_accepts_only_what_this_run_would_write(cli, other):
+    run = *BATCH, "study/a.nrrd", "--spacing", 1, 1, 1
+    cli(*run)
+    assert statuses(cli(*run, "--resume")) == {"a.nrrd": "skipped"}
+    assert statuses(cli(*run, "--resume", *other.split(), status=1)) == {"a.nrrd": "failed"}
+
+
+@pytest.mark.parametrize("suffix", [".mrc", ".tif", ".mgz", ".mha", ".npy", ".ome.zarr"])
+def test_denoise_runs_and_resumes_in_any_format(cli, suffix):
+    run = (
+        "batch",
+        "denoise",
+        "study/a.nrrd",
+        "--out-dir",
+        "out",
+        "--suffix",
+        suffix,
+        "--residual",
+        "noise.nii",
+    )
+    assert cli(*run).json[0]["report"]["noise"] == "gaussian"
+    assert Path("out/a.noise.nii").exists()
+    assert statuses(cli(*run, "--resume")) == {"a.nrrd": "skipped"}

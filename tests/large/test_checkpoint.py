@@ -48,7 +48,7 @@ def assert_same_as_whole(cli, *options, command="diffuse"):
 @pytest.mark.parametrize("method", ["eaad", "complex", "directional", "srnrad", "thin-edge"])
 def test_a_run_resumes_to_the_same_bytes(cli, interrupt, method):
     options = "--method", method, "--set", "stop=auto" if method == "thin-edge" else "iters=6"
-    interrupt(4, *RUN, *options)
+    interrupt(5, *RUN, *options)
     assert "resuming from the checkpoint after step" in cli(*RUN, *options, "--threads", 3).err
     assert_same_as_whole(cli, *options)
 
@@ -56,7 +56,7 @@ def test_a_run_resumes_to_the_same_bytes(cli, interrupt, method):
 def test_a_series_resumes_with_its_trace(cli, interrupt):
     eaad.write("in.nrrd", np.stack([DATA, DATA[::-1], DATA / 2], -1), force=True)
     options = "--iters", 5, "--trace", "-"
-    interrupt(8, *RUN, *options)
+    interrupt(10, *RUN, *options)
     resumed = cli(*RUN, *options)
     assert "after step 5" in resumed.err
     assert "after step 3" in resumed.err
@@ -74,7 +74,7 @@ def test_a_run_resumes_after_sigkill(cli):
     process = subprocess.Popen([EAAD[0], "-c", eager, *RUN, "--iters", "500"])
     index = Path("saved/eaad-frame-0/saves.json")
     try:
-        wait_for(lambda: index.exists() and "loop" in index.read_text())
+        wait_for(lambda: index.exists() and '"loop 1"' in index.read_text())
     finally:
         process.kill()
     assert process.wait() == -9
@@ -84,7 +84,7 @@ def test_a_run_resumes_after_sigkill(cli):
 
 
 def test_the_checkpoint_of_another_run_is_refused_and_kept(cli, interrupt):
-    interrupt(2, *RUN)
+    interrupt(3, *RUN)
     assert "its sigma is 1.0, not 2.0" in cli(*RUN, "--sigma", 2, status=1).err
     assert "another run" in cli(*RUN, "--trace", "t.csv", status=1).err
     changed = DATA.copy()
@@ -95,10 +95,20 @@ def test_the_checkpoint_of_another_run_is_refused_and_kept(cli, interrupt):
 
 
 def test_a_damaged_or_newer_checkpoint_is_refused(cli, interrupt):
-    interrupt(2, *RUN)
-    (planes,) = Path("saved").glob("*/*/u/0")
-    planes.write_bytes(planes.read_bytes()[:-1] + b"!")
+    interrupt(3, *RUN)
+    for planes in Path("saved").glob("*/*/u/0"):
+        planes.write_bytes(planes.read_bytes()[:-1] + b"!")
     assert "is damaged" in cli(*RUN, status=1).err
     index = Path("saved/checkpoint.json")
     index.write_text(json.dumps(json.loads(index.read_text()) | {"format_version": 2}))
     assert "format version 2" in cli(*RUN, status=1).err
+
+
+def test_denoise_resumes_without_its_finished_passes(cli, interrupt, monkeypatch):
+    run = "denoise", *RUN[1:]
+    interrupt(2, *run)
+    restore, restored = Saves.restore, []
+    monkeypatch.setattr(Saves, "restore", lambda *given: restored.append(restore(*given)) or restored[-1])
+    cli(*run)
+    assert sum(state is not None for state in restored) == 2
+    assert_same_as_whole(cli, command="denoise")

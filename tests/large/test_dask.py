@@ -10,6 +10,7 @@ import dask.array
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from distributed.client import FutureCancelledError
 from support.volumes import noisy_layers, random_volume
 
 import eaad
@@ -147,3 +148,16 @@ def test_a_dask_array_is_filtered_on_a_cluster(client):
     with client.as_current(), dask.config.set(scheduler=client):
         result = eaad.diffuse(dask.array.from_array(DATA, chunks=16), iters=5).compute()
     np.testing.assert_array_equal(result, eaad.diffuse(DATA, iters=5))
+
+
+def test_a_lost_scheduler_is_named(cli, client, monkeypatch):
+    def lose(*arguments):
+        raise FutureCancelledError("key", "scheduler-connection-lost")
+
+    eaad.write("in.ome.zarr", DATA)
+    monkeypatch.setattr(ClusterWorkers, "map", lose)
+    assert (
+        "was lost"
+        in cli("diffuse", "in.ome.zarr", "o.zarr", "--scheduler", client.scheduler.address, status=1).err
+    )
+    assert [path.name for path in Path().iterdir()] == ["in.ome.zarr"]

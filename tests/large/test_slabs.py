@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from support.process import EAAD
@@ -141,3 +142,19 @@ def test_the_default_cap_is_the_least_that_was_granted(cli, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
     assert resources.default_memory() == 400 * 2**20
+
+
+def test_large_chunks_and_pictures_are_counted_before_the_work(cli):
+    cap = "--max-memory", f"{resources.resident_bytes() // 10**6 + 300}MB"
+    zarr.create_array("chunks.zarr", shape=(600, 600, 600), chunks=(600, 300, 300), dtype="f4")
+    assert "size of its chunks" in cli("diffuse", "chunks.zarr", "o.nii", *cap, status=1).err
+    zarr.create_array("wide.zarr", shape=(4, 3000, 3000), chunks=(1, 500, 500), dtype="u1")
+    assert "of the picture" in cli("diffuse", "wide.zarr", "o.nii", "--preview", "p.png", *cap, status=1).err
+
+
+def test_denoise_gives_the_same_bytes_in_slabs(thin_slabs):
+    eaad.write(
+        "in.nrrd",
+        eaad.add_noise(eaad.add_noise(abs(DATA), "rician", 20, seed=1), "salt-pepper", 0.02, seed=2),
+    )
+    thin_slabs("denoise", "in.nrrd", ".nrrd")
