@@ -9,7 +9,7 @@ from typing import NamedTuple
 from filters.core.bcc import NEIGHBOURS, coupled_hessian
 from filters.core.blocks import Operator
 from filters.core.derivatives import Symmetric, Vector, gradient, hessian
-from filters.core.expr import Expr, as_expr, copysign, maximum, minimum, sqrt, where
+from filters.core.expr import Expr, as_expr, copysign, maximum, minimum, sqrt, where, where_rarely
 from filters.core.fields import Field, U
 from filters.core.grid import Grid
 from filters.core.parameters import Parameter, ParameterError
@@ -41,9 +41,12 @@ class SurfaceFrame(NamedTuple):
 def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
     slope = gradient(field, grid, order)
     h = (coupled_hessian if grid.lattice == "bcc" else hessian)(field, grid, order)
-    gradient_squared = slope.dot(slope)
-    direction = Symmetric.outer(_normal_direction(slope, h, gradient_squared))
-    inverse_length = 1 / direction.trace
+    outer = Symmetric.outer(slope)
+    gradient_squared = outer.trace
+    *entries, length_squared = where_rarely(
+        gradient_squared < _VANISHING_GRADIENT, (*_steepest_axis(h), 0, 0, 0, 1), (*outer, gradient_squared)
+    )
+    direction, inverse_length = Symmetric(*entries), 1 / length_squared
     # Not trace - f_nn: this form is exactly 0 on an edge that lies along the axes, however steep.
     across = Symmetric(h.yy + h.zz, h.xx + h.zz, h.xx + h.yy, -h.xy, -h.xz, -h.yz)
     tangents = direction.contract(across) * inverse_length
@@ -57,15 +60,12 @@ def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
     return SurfaceFrame(gradient_squared, normal, mean - spread, mean + spread)
 
 
-def _normal_direction(slope: Vector, h: Symmetric, gradient_squared: Expr) -> Vector:
-    """The gradient; where it vanishes, the axis that bends most, so that a lone spike still decays."""
-    flat = gradient_squared < _VANISHING_GRADIENT
+def _steepest_axis(h: Symmetric) -> Vector:
+    """The normal where the gradient vanishes: the axis that bends most, so that a lone spike still decays."""
     xx, yy, zz = abs(h.xx), abs(h.yy), abs(h.zz)
     is_x = xx >= maximum(yy, zz)
     is_y = ~is_x & (yy >= zz)
-    is_z = ~(is_x | is_y)
-    axis = is_x, is_y, is_z
-    return Vector(*(where(flat, where(is_it, 1, 0), part) for is_it, part in zip(axis, slope, strict=True)))
+    return Vector(*(where(is_it, 1, 0) for is_it in (is_x, is_y, ~(is_x | is_y))))
 
 
 def advance(rate: Expr, dt: float, grid: Grid, sharpens: bool = False) -> Operator:

@@ -8,7 +8,7 @@ Inside a `@kernel` the same operators and functions act directly on vectors (see
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
@@ -114,6 +114,12 @@ def total(terms: Any) -> Expr:
         return as_expr(terms[0] if terms else 0)
     half = (len(terms) + 1) // 2
     return total(terms[:half]) + total(terms[half:])
+
+
+def where_rarely(mask: Expr, chosen: Sequence[Operand], otherwise: Sequence[Operand]) -> list[Expr]:
+    """`where` for several values. A vector in which the mask never holds skips the work of `chosen`."""
+    values = Expr("branch", mask, *chosen, *otherwise)
+    return [Expr("pick", values, detail=place) for place in range(len(chosen))]
 
 
 def primitive(function: Function) -> Function:

@@ -42,6 +42,11 @@ def store_vector(builder: Any, pointer: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
 
 
+def any_lane(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _library(name: str) -> Callable[..., Any]:
     return lambda builder, *values: call(builder, f"llvm.{name}.v{LANES}f32", FLOATS, *values)
 

@@ -93,6 +93,25 @@ class _Site:
             gathered = builder.insert_element(gathered, value, lane)
         return gathered
 
+    def branch(self, detail: None, mask: Any, *values: Any) -> list[Any]:
+        """LLVM moves what only the rare side needs into it."""
+        builder, count = self.builder, len(values) // 2
+        usual = builder.block
+        with builder.if_then(llvm.any_lane(builder, mask), likely=False):
+            builder.asm(
+                ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True
+            )  # or it would be a select
+            mixed = [builder.select(mask, a, b) for a, b in zip(values[:count], values[count:], strict=True)]
+            rare = builder.block
+        results = [builder.phi(FLOATS) for _ in mixed]
+        for result, a, b in zip(results, mixed, values[count:], strict=True):
+            result.add_incoming(a, rare)
+            result.add_incoming(b, usual)
+        return results
+
+    def pick(self, place: int, values: list[Any]) -> Any:
+        return values[place]
+
     def keep(self, slot: int, value: Any) -> None:
         llvm.store_vector(self.builder, self._pointer(self._word(SLOTS + slot), self.in_ring), value)
 

@@ -18,6 +18,7 @@ from filters.core.jit.instructions import (
     INSTRUCTIONS,
     MASK,
     WORD,
+    any_lane,
     broadcast,
     load_vector,
     store_vector,
@@ -117,8 +118,7 @@ def _splat(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    bits = builder.bitcast(values[0], ir.IntType(expr.LANES))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
+    return any_lane(builder, values[0])
 
 
 def _call_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
