@@ -6,12 +6,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from eaad.errors import DataError, ParameterError, did_you_mean
-from filters.core.greyscale import GreyScale
+from filters.core.greyscale import INPUT, GreyScale
+from filters.core.intensity_range import intensity_range
 from filters.core.scene import Scene
+from filters.noise.blocks import Blocks
 from filters.noise.impulses import SALT_PEPPER, Impulses, find_impulses, remove_impulses
 from filters.noise.measuring import KINDS, Noise, measure
-from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE
+from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
 from filters.noise.sample import take_blocks
 
 AUTO, NONE = "auto", "none"
@@ -48,15 +52,18 @@ class Assumption:
         """A level on its own is a standard deviation, which only two kinds have."""
         return (self.kind,) if self.kind != AUTO else KINDS if self.level is None else (GAUSSIAN, RICIAN)
 
-    def slope(self, scale: GreyScale) -> float | None:
+    def slope(self, scene: Scene, scale: GreyScale) -> float | None:
         """The level as `Model.slope`."""
         if self.level is None:
             return None
-        if self.of_maximum and scale.high <= 0 < scale.high - scale.low:
-            raise DataError(
-                "the volume has no positive maximum to take a percentage of; give the level in its units"
-            )
-        level = self.level * max(scale.high, 0) if self.of_maximum else self.level
+        level = self.level
+        if self.of_maximum:
+            lowest, highest = intensity_range(scene, INPUT)  # the scale may have been given
+            if lowest < highest <= 0:
+                raise DataError(
+                    "the volume has no positive maximum to take a percentage of; give the level in its units"
+                )
+            level *= max(highest, 0)
         if self.kind == SPECKLE:
             return level**2
         grey = min(level / scale.step, _MOST_GREY_LEVELS)
@@ -96,7 +103,7 @@ class Findings:
 def examine(scene: Scene, scale: GreyScale, given: Assumption) -> Findings:
     """Impulses would hide all other noise, so any that are found are removed from `U`."""
     blocks = take_blocks(scene)
-    impulses = find_impulses(blocks) if given.kind in (AUTO, SALT_PEPPER) else None
+    impulses = find_impulses(scene, blocks, given.kind != AUTO) if given.kind in (AUTO, SALT_PEPPER) else None
     if given.kind == SALT_PEPPER and given.level is not None:
         impulses = (
             Impulses(*blocks.ends(), given.level / 2, given.level / 2)
@@ -107,13 +114,22 @@ def examine(scene: Scene, scale: GreyScale, given: Assumption) -> Findings:
         remove_impulses(scene, impulses)
     if given.kind == SALT_PEPPER or scale.high <= scale.low:
         return Findings(impulses, Noise())
-    noise = measure(take_blocks(scene) if impulses else blocks, scene.black, given.kinds, given.slope(scale))
-    if given.kind == RICIAN and noise.model and noise.span[0] < scene.black - 3 * noise.deviation:
-        raise DataError(
-            f"Rician noise is never negative, but this volume goes down to {scale.low:g}; "
-            "leave the kind of noise to be measured, or choose gaussian"
-        )
+    noise = measure(scene, take_blocks(scene) if impulses else blocks, given.kinds, given.slope(scene, scale))
+    if given.kind != AUTO and noise.model:
+        _require_possible(noise.model, noise, blocks, scale)
     return Findings(impulses, noise)
+
+
+def _require_possible(model: Model, noise: Noise, blocks: Blocks, scale: GreyScale) -> None:
+    """Going back from a model that cannot give these values would replace them."""
+    remedy = "leave the noise to be measured, or choose gaussian"
+    if model.kind == RICIAN and noise.span[0] < model.black - 3 * noise.deviation:
+        raise DataError(
+            f"Rician noise is never negative, but this volume goes down to {scale.low:g}; {remedy}"
+        )
+    if model.kind == POISSON and len(blocks) and np.median(blocks.values) < model.origin - noise.deviation:
+        least = scale.low + model.origin * scale.step
+        raise DataError(f"such Poisson noise is never below {least:.4g}, but most voxels are; {remedy}")
 
 
 def _rounded(value: float) -> float:

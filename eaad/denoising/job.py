@@ -64,6 +64,11 @@ class Denoising:
 
     def parameters(self, grid: Grid) -> dict[str, Any]:
         """Those that are left to the measurement are None."""
+        if grid.lattice not in self.method.lattices:
+            raise ParameterError(
+                f"method {self.method.name!r} does not work on the {grid.lattice.upper()} lattice; "
+                "use `--method eaad`, or resample with `eaad convert --lattice cc`"
+            )
         values = self.method.resolve(self.given, grid)
         if self._chooses_steps:
             values |= {"iters": None, "stop": "sure"}

@@ -14,7 +14,7 @@ _PHRASES = {
 }
 
 
-def noise_in_words(volumes: Sequence[Mapping[str, Any]]) -> str:
+def noise_in_words(volumes: Sequence[Mapping[str, Any]], sought: str = "auto") -> str:
     """Of one volume or a whole series."""
     phrases = []
     for kind in dict.fromkeys(kind for volume in volumes for kind in volume["noise_parts"]):
@@ -29,7 +29,7 @@ def noise_in_words(volumes: Sequence[Mapping[str, Any]]) -> str:
         phrases.append(
             phrase + (f" in {len(having)} of {len(volumes)} volumes" * (len(having) < len(volumes)))
         )
-    return " and ".join(phrases) or "no measurable noise"
+    return " and ".join(phrases) or ("no impulses" if sought == "salt-pepper" else "no measurable noise")
 
 
 def span(values: Sequence[float]) -> str:

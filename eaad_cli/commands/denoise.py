@@ -53,12 +53,16 @@ def summarise(report: dict[str, Any]) -> list[str]:
         steps = span([volume["iterations"] for volume in filtered])
         counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (report["parameters"]["iters"] != 1)
         stabilised = any(volume["stabilised"] for volume in filtered)
-        actions += ["stabilised the variance"] * stabilised + [f"ran {counted}{report['method']}"]
+        ran = f"ran {counted}{report['method']}"
+        if steps == "0" and report["parameters"]["iters"] is None:
+            weakened = report["parameters"]["strength"] < 1
+            ran += " (none helps at this strength)" if weakened else " (even one would add to the error)"
+        actions += ["stabilised the variance"] * stabilised + [ran]
         actions += ["removed the bias"] * stabilised
     verb = "found" if report["parameters"]["noise_level"] is None else "assumed"
     shape = "×".join(map(str, report["shape"]))
     return [
-        f"{verb} {noise_in_words(volumes)}",
+        f"{verb} {noise_in_words(volumes, report['parameters']['noise'])}",
         f"{', '.join(actions) or 'changed nothing'}: {shape} in {report['timings']['total']:.2f} s",
     ]
 

@@ -21,16 +21,23 @@ _LEAST_STRATUM = 32
 _FLAT_SHARE = 0.25
 _LEAST_FLAT = 8
 _ALIKE = 1.35
+_CELL_SPREADS = (3, 1.5)
+"""Of the flattest cells' variance. The first takes nearly all of pure noise; the second, fewer edges."""
 _MOST_BLOCKS = 96
 _LONGEST_LAG = 6
 _LEAST_CORRELATION = 0.1
 _MOST_CORRELATION = 0.92
 _STRONG = 0.15
 """The share of the finest detail, against that of white noise, below which correlation is strong."""
-_LEAST_PROOF = 2**13
+_LEAST_PROOF = 16
+"""In blocks."""
 _NEGLIGIBLE = 0.03
 _MOST_DOUBT = 3.0
 _NEARLY_GAUSSIAN = 1.12
+_SPARSE = 1.2
+_EXPLAINED = 1.5
+"""Below this excess, noise accounts for the flattest blocks."""
+_MARKED = 0.4
 _LEVEL = 1.06
 """A variogram that rises by less than this factor has reached its sill."""
 
@@ -48,17 +55,19 @@ class _Stratum:
     """That difference's kurtosis, over a Gaussian's."""
     excess: float
     """The blocks' variance, over what noise of that power and correlation would explain."""
+    skewness: float
+    """Of a typical block's values. Bright spots on a dark ground can pass for smooth noise in all else."""
 
     @property
     def is_pure(self) -> bool:
         """Interpolation makes noise a little sparse, and a white part adds excess; anatomy does both."""
         most_excess = np.interp(self.sparseness, (1.05, 1.1, 1.3), (2 * _MOST_DOUBT, 1.6, 1.2))
-        return bool(0.9 < self.sparseness < 2 and 0.8 < self.excess < most_excess)
+        spotted = self.sparseness > _SPARSE and abs(self.skewness) > 1
+        return bool(0.9 < self.sparseness < 2 and 0.8 < self.excess < most_excess and not spotted)
 
     @property
     def neighbours(self) -> float:
-        """The correlations at lag 1, summed over the axes."""
-        return float(sum(lags[0] for lags in self.lags if len(lags)))
+        return _neighbours(self.lags)
 
     @property
     def doubt(self) -> float:
@@ -78,7 +87,32 @@ class Texture:
     """At those intensities: how much less the flattest blocks look like this noise than they do at best."""
 
 
-def measure_texture(blocks: Blocks) -> Texture:
+def measure_texture(blocks: Blocks, cells: Blocks) -> Texture:
+    texture = _texture_of_blocks(blocks)
+    return texture if any(texture.correlation) else _texture_of_cells(cells)
+
+
+def _texture_of_cells(cells: Blocks) -> Texture:
+    """Where no block is free of edges, cells may be. They show only short correlation, and must be pure."""
+    if len(cells.axes) < 3 or min(cells.sides) < 4 or len(cells) < _LEAST_STRATUM:
+        return Texture()
+    means = block_means(cells.values)
+    spreads = block_means(np.square(cells.values - means))
+    for factor in _CELL_SPREADS:
+        flat = np.flatnonzero(spreads <= factor * np.quantile(spreads, 0.05))
+        found = _examine(cells.select(flat[spread(len(flat), 8 * _MOST_BLOCKS)]))
+        if not found or len(flat) < _LEAST_STRATUM or found.sparseness > _NEARLY_GAUSSIAN:
+            continue
+        plain = _variograms(found.blocks, 0)
+        lags = [_coefficients(variogram) for variogram in plain]
+        # Anatomy would add more to the plain variograms than to those of the differences.
+        agreed = abs(_neighbours(lags) - found.neighbours) < 3 * _LEAST_CORRELATION < found.neighbours
+        if agreed and all(_levels_off(each, 2) for each in plain):
+            return Texture([_significant(each, _NEGLIGIBLE) for each in reversed(lags)])
+    return Texture()
+
+
+def _texture_of_blocks(blocks: Blocks) -> Texture:
     if len(blocks.axes) < 2 or not len(blocks):
         return Texture()
     strata = [each for each in map(_examine, _flattest_of_each_intensity(blocks)) if each]
@@ -95,12 +129,20 @@ def measure_texture(blocks: Blocks) -> Texture:
     if not any(len(each) and each[0] > max(_LEAST_CORRELATION, chance) for each in lags):
         return Texture()
     plain = _variograms(chosen.blocks, 0)
-    if chosen.doubt < 2 * _MOST_DOUBT and all(map(_levels_off, plain)):
+    # A faint white part adds excess only to noise that is strongly correlated. Otherwise it is anatomy.
+    explained = chosen.excess < _EXPLAINED or any(each[:1].sum() > _MARKED for each in chosen.lags)
+    if explained and chosen.doubt < 2 * _MOST_DOUBT and all(map(_levels_off, plain)):
         # There is no anatomy to suppress, and differences would overrate a white part such as rounding.
         lags = [_coefficients(variogram) for variogram in plain]
     elif not any(_levels_off(each, 2) for each in _variograms(chosen.blocks, 1) if len(each)):
         return Texture()  # a smooth signal
-    if not _proven(strata, sorted(each[0] for each in lags if len(each))):
+    elif not explained and chosen.sparseness > _SPARSE:
+        return Texture()
+    elif not explained:
+        # Anatomy is left. Higher differences see less of it, but the same correlation of the noise.
+        harder = [_coefficients(variogram) for variogram in _variograms(chosen.blocks, 2)]
+        lags = min(lags, harder, key=_neighbours)
+    if not _proven(strata, lags):
         return Texture()
     return Texture(
         [_significant(each, max(_NEGLIGIBLE, chance / 2)) for each in reversed(lags)],
@@ -109,13 +151,21 @@ def measure_texture(blocks: Blocks) -> Texture:
     )
 
 
-def _proven(strata: list[_Stratum], neighbours: list[float]) -> bool:
+def _neighbours(lags: list[np.ndarray]) -> float:
+    """The correlations at lag 1, summed over the axes."""
+    return float(sum(each[0] for each in lags if len(each)))
+
+
+def _proven(strata: list[_Stratum], lags: list[np.ndarray]) -> bool:
     """Strong correlation makes faint detail stand for much noise, so a mistake would erase anatomy."""
-    if neighbours[-2:][0] > _MOST_CORRELATION:
+    neighbours = sorted(each[0] for each in lags if len(each))
+    if not neighbours or neighbours[-2:][0] > _MOST_CORRELATION:
         return False
     if math.prod(1 - each for each in neighbours) > _STRONG:
         return True
-    return sum(each.blocks.values.size for each in strata if each.is_pure) >= _LEAST_PROOF
+    if sum(len(each) == _LONGEST_LAG - 1 and each[-1] > _NEGLIGIBLE for each in lags) > 1:
+        return False  # it outlasts a block, as a wave does
+    return sum(len(each.blocks) for each in strata if each.is_pure) >= _LEAST_PROOF
 
 
 def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
@@ -144,9 +194,13 @@ def _examine(blocks: Blocks) -> _Stratum | None:
         return None
     lags = [_coefficients(variogram) for variogram in _variograms(blocks, 1)]
     gain = math.prod(2 * (1 - (lags[axis][0] if len(lags[axis]) else 0)) for axis in blocks.axes)
-    variance = float(np.square(blocks.values - block_means(blocks.values)).mean(dtype=float))
+    centred = (blocks.values - block_means(blocks.values)).astype(float)
+    squares = np.square(centred)
+    skewness = float(
+        np.median((squares * centred).mean((0, 1, 2)) / squares.mean((0, 1, 2)).clip(1e-30) ** 1.5)
+    )
     sparseness = float(np.square(detail).mean()) / power**2 / 3
-    return _Stratum(blocks, lags, power, sparseness, variance * gain / power)
+    return _Stratum(blocks, lags, power, sparseness, float(squares.mean()) * gain / power, skewness)
 
 
 def _typical(strata: list[_Stratum]) -> _Stratum:

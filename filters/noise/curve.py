@@ -7,11 +7,11 @@ independent, so the choice does not bias the result.
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from filters.noise.blocks import block_means
+from filters.noise.blocks import Blocks, block_means, spread
 from filters.noise.correlation import Correlation, Texture, covariance_matrix
 from filters.noise.sample import Sample
 
@@ -20,6 +20,13 @@ _LEAST_BIN = 16
 _FLAT_SHARE = 0.08
 _LEAST_COEFFICIENTS = 16
 _LEAK = 0.1
+_QUIET_SHARE, _QUIET_SCORE = 0.1, -1.2816
+"""A low quantile, and the normal distribution's."""
+_CONTRADICTED = 0.5
+_MOST_CORNERED = 256
+_LEAST_TRUST = 0.05
+_FALL = 3
+"""Roughly how much more of an edge's power is in a coarse coefficient than in a middle one."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,14 @@ class Curve:
     """0 in pure noise. It grows with the middle frequencies' excess, and with differences between cells."""
     leak: np.ndarray
     """The share of `variance` that may well be anatomy."""
+    structure: np.ndarray
+    """The coarse coefficients' excess, where it reaches down to finer ones. 0 in noise, even on a slope."""
+
+    @property
+    def trust(self) -> np.ndarray:
+        """From 1 for the purest bins to nearly 0 for those that only bound the noise from above."""
+        purity = 1 / (1 + self.structure**4)
+        return np.maximum(purity / purity.max(), _LEAST_TRUST)
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -44,16 +59,17 @@ class Curve:
 def measure_curve(sample: Sample, texture: Texture) -> Curve:
     cells = sample.cells
     if not len(cells) or np.prod(cells.sides) < _LEAST_COEFFICIENTS:
-        return Curve(*np.empty((6, 0)))
+        return Curve(*np.empty((7, 0)))
     means = block_means(cells.values)
     power = np.square(_transform(cells.values - means)).reshape(-1, len(cells))
     gains = _gains(cells.sides, texture.correlation)
-    fine, middle, coarse = _bands(cells.sides, gains)
+    finest, fine, middle, coarse = _bands(cells.sides, gains)
     # Voxels outside were filled in smoothly, and add nothing to the fine coefficients.
     inside = block_means(cells.inside)
     fine_power, middle_power, coarse_power = (
         power[band].sum(axis=0) / gains[band].sum() / inside for band in (fine, middle, coarse)
     )
+    upper, lower = (power[band].sum(axis=0) / gains[band].sum() for band in (finest, fine & ~finest))
     freedom = gains[fine].sum() ** 2 / np.square(gains[fine]).sum()
     # In skewed noise a cell's mean and variance rise together. Sorted by its own mean, a flat background
     # would look like noise that grows with the signal.
@@ -66,14 +82,54 @@ def measure_curve(sample: Sample, texture: Texture) -> Curve:
         quiet = np.count_nonzero(coarse_power[members] < 2 * np.median(fine_power[ordered[:count]]))
         flat = ordered[: max(count, int(quiet))]
         variance = _mean_without_outliers(fine_power[flat], freedom)
+        if variance <= 0:
+            continue
+        excess = max(_mean_without_outliers(middle_power[flat], freedom) / variance - 1, 0)
+        unevenness = _unevenness(fine_power[flat], freedom)
+        anatomy = excess + unevenness
+        mean, error = means[flat].mean(dtype=float), np.sqrt(2 / freedom / len(flat))
+        ratio = max(float(np.median(coarse_power[flat])) / variance, 0.01)
+        half = ordered[: max(len(flat), len(members) // 2)]
+        tilt = abs(lower[half].sum(dtype=float) / max(upper[half].sum(dtype=float), 1e-30) - 1)
+        tilt += np.sqrt(8 / freedom / len(half))  # what chance could hide
+        structure = min(ratio - 1, _FALL * excess, _FALL**2 * tilt) if ratio > 1 else 1 / ratio - 1
+        # Few counts leave quiet places too.
+        if ratio - 1 > _CONTRADICTED or (unevenness > 1 and variance > (2 * sample.quantum) ** 2):
+            some = flat[spread(len(flat), _MOST_CORNERED)]
+            level, bound, chance = _quietest(cells.select(some), texture.correlation)
+            if bound < _CONTRADICTED * variance:
+                mean, variance, error, structure = level, bound, chance, max(ratio - 1, structure)
         if variance > 0:
-            excess = _mean_without_outliers(middle_power[flat], freedom) / variance - 1
-            anatomy = max(excess, 0) + _unevenness(fine_power[flat], freedom)
-            mean = means[flat].mean(dtype=float)
             doubt = np.interp(mean, texture.intensities, texture.doubts)
-            share, error = len(members) / len(cells), np.sqrt(2 / freedom / len(flat))
-            rows.append((mean, variance, share, error, anatomy, min(_LEAK * (anatomy + 3 * doubt), 1)))
-    return Curve(*np.array(rows).reshape(-1, 6).T)
+            leak = min(_LEAK * (anatomy + 3 * doubt), 1)
+            rows.append((mean, variance, len(members) / len(cells), error, anatomy, leak, structure))
+    curve = Curve(*np.array(sorted(rows)).reshape(-1, 7).T)
+    return _bounded_by_brighter(curve, sample.highest)
+
+
+def _bounded_by_brighter(curve: Curve, highest: float) -> Curve:
+    """Short of saturation, no noise falls as the intensity rises. Bins above brighter ones hold edges."""
+    mean, deviation = curve.mean[:, None], np.sqrt(curve.variance)[:, None]
+    brighter = (mean <= curve.mean) & (curve.mean < highest - 3 * deviation)
+    least = np.where(brighter, curve.variance * (1 + 3 * curve.error), np.inf).min(axis=1, initial=np.inf)
+    surplus = np.minimum(curve.variance / least - 1, _FALL * curve.anatomy)
+    return replace(curve, structure=np.maximum(curve.structure, surplus))
+
+
+def _quietest(cells: Blocks, correlation: Correlation) -> tuple[float, float, float]:
+    """The intensity of the cells' quietest corners, the most noise that they allow, and its relative error.
+
+    Noise is everywhere. Sharp edges can have as flat a spectrum, but they leave quiet places between them.
+    """
+    corners = cells.divided(tuple(min(side, 2) for side in cells.sides)).values
+    gains, means = _gains(corners.shape[:3], correlation)[1:], block_means(corners)
+    variances = np.square(corners - means).sum(axis=(0, 1, 2), dtype=float) / gains.sum()
+    highest = np.quantile(variances, _QUIET_SHARE)
+    quiet = variances <= highest
+    # Wilson and Hilferty's approximation to the quantile of chi-squared.
+    width = 2 / 9 * np.square(gains).sum() / gains.sum() ** 2
+    expected = (1 - width + _QUIET_SCORE * np.sqrt(width)) ** 3
+    return float(np.median(means[quiet])), float(highest / expected), float(np.sqrt(2 / quiet.sum()))
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
@@ -101,8 +157,8 @@ def _mean_without_outliers(powers: np.ndarray, freedom: float) -> float:
 
 def _unevenness(powers: np.ndarray, freedom: float) -> float:
     """By how much the variance of the powers' logarithms exceeds chance, in multiples of chance."""
-    spread = np.log(powers + 1e-4 * powers.mean()).var(dtype=float) * (freedom - 1) / 2
-    return max(spread - 1 - 2 * np.sqrt(2 / len(powers)), 0)
+    scatter = np.log(powers + 1e-4 * powers.mean()).var(dtype=float) * (freedom - 1) / 2
+    return max(scatter - 1 - 2 * np.sqrt(2 / len(powers)), 0)
 
 
 def _cosines(size: int) -> np.ndarray:
@@ -127,11 +183,13 @@ def _gains(sides: tuple[int, ...], correlation: Correlation) -> np.ndarray:
     return functools.reduce(np.multiply.outer, along).ravel()
 
 
-def _bands(sides: tuple[int, ...], gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The fine, middle and coarse coefficients. Fine are the finest that hold a fair part of the noise."""
+def _bands(sides: tuple[int, ...], gains: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The finest, fine, middle and coarse coefficients. The fine ones hold a fair part of the noise."""
     frequency = functools.reduce(np.add.outer, [np.arange(side) / side for side in sides]).ravel()
     steps = np.unique(frequency)[1:]
     held = np.array([gains[frequency >= step].sum() for step in steps]) / gains[1:].sum()
     edge = steps[max(int(np.count_nonzero(held >= 0.25)) - 1, 1)]
+    top = steps[max(int(np.count_nonzero(held >= 0.125)) - 1, 1)]
     coarse = (frequency > 0) & (frequency < edge)
-    return frequency >= edge, coarse & (frequency >= 0.6 * frequency[coarse].max()), coarse
+    middle = coarse & (frequency >= 0.6 * frequency[coarse].max())
+    return frequency >= max(top, np.nextafter(edge, 9)), frequency >= edge, middle, coarse

@@ -21,6 +21,7 @@ _SURPRISE = {RICIAN: 0.06, POISSON: 0.1, SPECKLE: 0.11}
 """How much better than Gaussian noise a model must fit, in units of `_Fitter.misfit`."""
 _SECOND_PARAMETER, _MISSING_TAIL = 0.1, 0.3
 _MOST_LOSS = 4
+_MOST_DROWNED = 0.1
 _MOST_EXTRAPOLATION = 3
 _RAYLEIGH_VARIANCE = 2 - math.pi / 2
 
@@ -34,7 +35,10 @@ def best_model(sample: Sample, curve: Curve, black: float, kinds: Collection[str
         limits = (-math.inf, sample.limits[1]) if kind == RICIAN else sample.limits
         for with_floor in (False, True) if kind in (POISSON, SPECKLE) else (False,):
             model = fitter.fit(Model(kind, 1.0, 0.0, black, limits), with_floor)
-            scored.append((fitter.misfit(model) + _surprise(fitter, model, with_floor), model))
+            score = fitter.misfit(model) + _surprise(fitter, model, with_floor)
+            if _has_unproven_floor(sample, curve, model):
+                score += _MISSING_TAIL + fitter.chance + fitter.narrowness
+            scored.append((score, model))
     return fitter.with_ceiling(min(scored, key=lambda each: each[0])[1])
 
 
@@ -43,19 +47,34 @@ def _surprise(fitter: _Fitter, model: Model, with_floor: bool) -> float:
     positive = fitter.sample.lowest >= model.black - 1e-3
     if model.kind == GAUSSIAN:
         return _MISSING_TAIL * (positive and _lacks_lower_tail(fitter.sample, model))
+    if model.kind == POISSON and np.median(fitter.curve.mean) < model.origin:
+        return math.inf  # most of the volume would hold fewer than no photons
     # With few cells, a model can fit better by chance.
     surprise = _SURPRISE[model.kind] + _SECOND_PARAMETER * with_floor + (1 + with_floor) * fitter.chance
     if model.kind == SPECKLE and (with_floor or not positive):  # rarer than Poisson noise with a floor
         surprise += _SECOND_PARAMETER
     if model.power and not _shows_single_photons(fitter.sample, model):
         # A rise that was seen within one background would be carried far beyond it, to the bright parts.
-        surprise += max(1 - fitter.leverage, 0) * _MOST_LOSS / 2
+        surprise += fitter.narrowness * fitter.rise(model)
     return surprise
 
 
 def _shows_single_photons(sample: Sample, model: Model) -> bool:
-    levels = np.unique(sample.cells.values[0, 0, 0])
-    return model.kind == POISSON and len(levels) > 1 and 0.7 < (levels[1] - levels[0]) / model.slope < 1.4
+    return model.kind == POISSON and 0.7 < sample.quantum / model.slope < 1.4
+
+
+def is_mere_rounding(sample: Sample, model: Model, deviation: float) -> bool:
+    """Whole numbers, such as labels, stray from a smooth signal by up to half a step with no noise at all."""
+    return deviation < sample.quantum / 2 and not _shows_single_photons(sample, model)
+
+
+def _has_unproven_floor(sample: Sample, curve: Curve, model: Model) -> bool:
+    """Whether the model has noise at black, where none was seen, and many faint values would drown in it."""
+    if abs(sample.lowest - model.black) > 1e-3 or not len(sample.fringe):
+        return False
+    reach = model.black + 2 * math.sqrt(model.nominal_variance(np.array(model.black)))
+    seen = np.any((curve.mean < reach) & (curve.trust > 0.5))
+    return bool(not seen and np.mean(sample.fringe < reach) > _MOST_DROWNED)
 
 
 def _lacks_lower_tail(sample: Sample, model: Model) -> bool:
@@ -83,7 +102,7 @@ class _Fitter:
 
     @property
     def chance(self) -> float:
-        return float(2 * np.sum((self.weights * self.curve.error / self.tolerance) ** 2))
+        return float(2 * np.sum((self.weights * self.curve.trust * self.curve.error / self.tolerance) ** 2))
 
     @property
     def leverage(self) -> float:
@@ -93,19 +112,33 @@ class _Fitter:
         low, high = np.interp((0.1, 0.9), below, curve.mean)
         return float(abs(high - low)) / math.sqrt(weighted_median(curve.variance, self.weights))
 
+    @property
+    def narrowness(self) -> float:
+        """The price of carrying to other intensities what was seen at only one."""
+        return max(1 - self.leverage, 0) * _MOST_LOSS / 2
+
+    def rise(self, model: Model) -> float:
+        """By what share, up to 1, the variance grows from the typical bin to the brightest value."""
+        levels = np.array([weighted_median(self.curve.mean, self.curve.share), self.sample.span[1]])
+        typical, brightest = model.nominal_variance(levels)
+        return float(np.clip(brightest / max(typical, 1e-30) - 1, 0, 1))
+
     def misfit(self, model: Model) -> float:
-        """The mean of Cauchy's loss: about 0.5 for a true model, and little moved by a few wild bins."""
+        """The mean of Cauchy's loss: up to about 0.5 for a true model, and little moved by wild bins."""
         _, variance, mean = self._predict(model)
         errors = self._errors(variance)
         # A bin may be darker than the model's least mean only by the chance in a cell's mean.
         shortfall = ((mean - self.curve.mean) / np.sqrt(variance) - 0.3).clip(0) / _TOLERANCE
-        return float(np.sum(self.weights * np.log1p(errors**2 + shortfall**2).clip(0, _MOST_LOSS)))
+        return float(self._loss(errors, shortfall))
 
     def fit(self, model: Model, with_floor: bool) -> Model:
         """Reweighted least squares. Each round undoes the clipping that the last one predicts."""
         curve, precision = self.curve, self.weights / self.tolerance**2
+        start = precision * curve.trust / curve.variance**2
         basis = (abs(curve.mean - model.black) + 1e-3) ** model.power
-        model = replace(model, slope=weighted_median(curve.variance / basis, precision))
+        model = replace(model, slope=self._best_ratio(curve.variance / basis))
+        if with_floor and curve.mean[0] < model.black:  # start from a line that has noise at every bin
+            model = _with_line(model, (curve.mean - model.black) ** model.power, curve.variance, start)
         if not model.power:
             # From above: to a level that is too low, a dark background looks like a faint signal.
             model = replace(model, slope=model.slope / _RAYLEIGH_VARIANCE)
@@ -114,14 +147,15 @@ class _Fitter:
             nominal = model.nominal_variance(truth)
             target = curve.variance * (np.where(nominal > 0, nominal / variance, 1)).clip(1, 4)
             errors = self._errors(variance)
-            weights = precision / (1 + errors**2 * (step > 0))
+            votes = precision * (self._say(errors) if step else curve.trust)
+            weights = votes / (1 + errors**2 * (step > 0))
             basis = (truth - model.black) ** model.power
             if with_floor:
                 model = _with_line(model, basis, target, weights / np.maximum(target, nominal) ** 2)
             else:
-                ratios = np.log(target / (abs(basis) + 1e-6))
-                centre = weighted_median(ratios, precision) if step < 2 else np.average(ratios, None, weights)
-                model = replace(model, slope=math.exp(centre))
+                ratios = target / (abs(basis) + 1e-6)
+                centre = math.exp(np.average(np.log(ratios), None, weights))
+                model = replace(model, slope=self._best_ratio(ratios) if step < 2 else centre)
         return model
 
     def with_ceiling(self, model: Model) -> Model:
@@ -132,6 +166,23 @@ class _Fitter:
         seen = curve.variance[curve.leak <= np.median(curve.leak)].max()
         ceiling = seen if levels_off else _MOST_EXTRAPOLATION * curve.variance.max()
         return replace(model, ceiling=float(f"{ceiling:.4g}")) if model.power else model
+
+    def _loss(self, errors: np.ndarray, shortfall: np.ndarray | float = 0.0) -> np.ndarray:
+        """Too much noise erases anatomy, and so may cost more than too little."""
+        # Chance puts some bounds below the true model, and would drag it down with nothing to pull it up.
+        excused = (1 - self.curve.trust) * self.curve.error / np.hypot(self.curve.error, _TOLERANCE)
+        sizes = np.maximum(errors, -errors - excused).clip(0)
+        losses = np.minimum(np.log1p(sizes**2 + shortfall**2), np.where(errors > 0, 1, 2) * _MOST_LOSS)
+        return np.sum(self.weights * self._say(errors) * losses, axis=-1)
+
+    def _best_ratio(self, ratios: np.ndarray) -> float:
+        """Of the slopes that pass through one bin each. The loss has a valley for every group of bins."""
+        trials = self.curve.variance * ratios[:, None] / ratios
+        return float(ratios[np.argmin(self._loss(self._errors(trials)))])
+
+    def _say(self, errors: np.ndarray) -> np.ndarray:
+        """Any bin can show that a model has too much noise, but only a pure one that it has too little."""
+        return np.where(errors > 0, self.curve.trust, 1)
 
     def _errors(self, variance: np.ndarray) -> np.ndarray:
         """In tolerances. Anatomy excuses a bin for having more variance than a model, hardly for less."""
@@ -150,11 +201,14 @@ class _Fitter:
 
 
 def _with_line(model: Model, basis: np.ndarray, target: np.ndarray, weights: np.ndarray) -> Model:
-    """The weighted straight line, if it rises. Only Poisson noise can have an offset that lowers it."""
+    """The weighted straight line, made level if it falls. Only Poisson noise can have a negative floor."""
     centre, height = np.average(basis, None, weights), np.average(target, None, weights)
     spread = np.sum(weights * (basis - centre) ** 2)
     slope = float(np.sum(weights * (basis - centre) * target) / spread) if spread else 0.0
     floor = float(height - slope * centre)
-    if slope * np.ptp(basis) < 1e-3 * height or (floor < 0 and model.kind == SPECKLE):
+    if slope * np.ptp(basis) < 1e-3 * height:
+        slope = float(1e-3 * height / max(np.ptp(basis), abs(centre), 1))
+        floor = float(height - slope * centre)
+    if height <= 0 or (floor < 0 and model.kind == SPECKLE):
         return model
     return replace(model, slope=slope, floor=floor)

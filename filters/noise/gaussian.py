@@ -19,5 +19,5 @@ class GaussianNoise:
 
 
 def measure_gaussian(scene: Scene) -> GaussianNoise:
-    noise = measure(take_blocks(scene), scene.black, (GAUSSIAN,))
+    noise = measure(scene, take_blocks(scene), (GAUSSIAN,))
     return GaussianNoise(noise.deviation, noise.correlation)

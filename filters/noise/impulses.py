@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from filters.core.blocks import Probe
 from filters.core.expr import Expr, maximum, minimum, total, where
 from filters.core.fields import Field, Staged, Stored, U
 from filters.core.grid import Grid, along
 from filters.core.scene import Scene
 from filters.core.smoothing import box_mean
+from filters.core.survey import means
 from filters.core.sweep import sweep
 from filters.noise.blocks import Blocks, glimpsed, part
 
@@ -33,15 +35,20 @@ class Impulses:
     pepper: float
     """The fraction of voxels that were set to the lowest grey level."""
     salt: float
+    stuck: bool = False
+    """Whether their value lies so far from all others that hardly any voxel can truly have it."""
 
     @property
     def fraction(self) -> float:
         return self.pepper + self.salt
 
 
-def find_impulses(blocks: Blocks) -> Impulses | None:
+def find_impulses(scene: Scene, blocks: Blocks, expected: bool = False) -> Impulses | None:
+    """If they are `expected`, a single wild voxel counts; otherwise its value must recur."""
     if not len(blocks) or not any(side > 2 for side in blocks.sides):
         return None
+    if stuck := _find_stuck(scene, blocks, 1 if expected else 2):
+        return stuck
     lowest, highest = blocks.ends()
     pepper, salt = _rate(blocks, lowest, highest), _rate(blocks, highest, lowest)
     if not pepper and not salt:
@@ -49,6 +56,37 @@ def find_impulses(blocks: Blocks) -> Impulses | None:
     # Pepper does not show on a dark volume, nor salt on a bright one.
     pepper, salt = (max(pepper or 0, salt or 0) if each is None else each for each in (pepper, salt))
     return Impulses(lowest, highest, pepper, salt)
+
+
+def _find_stuck(scene: Scene, blocks: Blocks, least: int) -> Impulses | None:
+    """Hot or dead voxels far outside the range of the rest. They can be too few for any sample to hold."""
+    ends = list(scene.scan(Probe((U.name,), 0, lambda block, _: (block[U.name].min(), block[U.name].max()))))
+    lowest, highest = float(np.min(ends)), float(np.max(ends))
+    some = blocks.values[::2, ::2, ::2]
+    rest = some[(lowest < some) & (some < highest)]
+    low, high = (float(rest.min()), float(rest.max())) if len(rest) else (0, 0)
+    pepper, salt = (
+        _stuck_share(scene, end, edge, least) if abs(end - edge) > high - low > 0 else 0.0
+        for end, edge in ((lowest, low), (highest, high))
+    )
+    if not pepper and not salt:
+        return None
+    # The other end may have ordinary impulses, to be judged by the range of the rest.
+    tamed = replace(blocks, values=blocks.values.clip(low if pepper else lowest, high if salt else highest))
+    pepper, salt = pepper or _rate(tamed, lowest, high) or 0.0, salt or _rate(tamed, highest, low) or 0.0
+    return Impulses(lowest, highest, pepper, salt, stuck=True)
+
+
+def _stuck_share(scene: Scene, end: float, edge: float, least: int) -> float:
+    """The share of voxels at `end`, if they are scattered and few others lie in the gap from `edge`."""
+    grid = replace(scene.grid, lattice="cc")
+    distance, window = abs(U.here - end), 3 ** len(grid.axes)
+    # A voxel on a face of the volume has its own mirror image for a neighbour.
+    alone = box_mean(Staged(where(distance > 0, 0, 1)), grid, 1).here < 2.5 / window
+    conditions = (distance <= 0, (distance <= 0) & alone, distance < 0.75 * abs(end - edge))
+    share, lonely, beyond = means(scene, *(where(each, 1, 0) for each in conditions))
+    scattered = lonely > share * (1 - share) ** window / 2 and round(lonely * scene.voxels_inside) >= least
+    return share if scattered and beyond < 1.5 * share else 0.0
 
 
 def _rate(blocks: Blocks, end: float, other_end: float) -> float | None:
@@ -96,8 +134,9 @@ def remove_impulses(scene: Scene, impulses: Impulses) -> None:
     """Interpolate the voxels that were hit, with the least bending. Every other voxel keeps its value."""
     grid = replace(scene.grid, lattice="cc")
     radius = 1 if len(grid.axes) == 3 else 2
-    pepper = _lonely(U.here <= impulses.lowest, impulses.pepper, grid, radius)
-    salt = _lonely(U.here >= impulses.highest, impulses.salt, grid, radius)
+    missed = _MISSED**2 if impulses.stuck else _MISSED
+    pepper = _lonely(U.here <= impulses.lowest, impulses.pepper, missed, grid, radius)
+    salt = _lonely(U.here >= impulses.highest, impulses.salt, missed, grid, radius)
     scene.apply(sweep(grid, hit=where(pepper | salt, 1, 0)))
     hit = _HIT.here > 0
     values, weights, plain = (
@@ -113,11 +152,11 @@ def remove_impulses(scene: Scene, impulses: Impulses) -> None:
     scene.drop(_HIT.name)
 
 
-def _lonely(extreme: Expr, rate: float, grid: Grid, radius: int) -> Expr:
+def _lonely(extreme: Expr, rate: float, missed: float, grid: Grid, radius: int) -> Expr:
     """Extreme voxels with no more extreme neighbours than impulses alone would give them."""
     window = (2 * radius + 1) ** len(grid.axes)
     chances = [math.comb(window - 1, k) * rate**k * (1 - rate) ** (window - 1 - k) for k in range(window)]
-    most = int(np.searchsorted(np.cumsum(chances), 1 - _MISSED)) + 1.5 if rate else 0.01
+    most = int(np.searchsorted(np.cumsum(chances), 1 - missed)) + 1.5 if rate else 0.01
     return extreme & (box_mean(Staged(where(extreme, 1, 0)), grid, radius).here < most / window)
 
 

@@ -8,17 +8,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from filters.core.scene import Scene
 from filters.noise.blocks import Blocks, block_means
 from filters.noise.correlation import Correlation, measure_texture, white
 from filters.noise.curve import Curve, measure_curve
-from filters.noise.fitting import best_model
+from filters.noise.fitting import best_model, is_mere_rounding
 from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
-from filters.noise.sample import Sample, sort_out
+from filters.noise.repeats import find_repeats, repeated
+from filters.noise.sample import Sample, sort_out, take_blocks
 
 KINDS = (GAUSSIAN, RICIAN, POISSON, SPECKLE)
 
 _MOST_ANATOMY, _LEAST_NOISY = 4, 0.15
 """Noise must stand out from the anatomy in this share of the cells, or the volume counts as clean."""
+_MOST_STRUCTURE = 5
+"""And at one intensity at least, the flattest cells must be fairly flat."""
 _ROUNDING = 2e-4
 """In grey levels: ten times what float32 resolves."""
 _LEAST_CLIPPED = 1e-3
@@ -38,11 +42,17 @@ class Noise:
 
 
 def measure(
-    blocks: Blocks, black: float, kinds: Collection[str] = KINDS, slope: float | None = None
+    scene: Scene, blocks: Blocks, kinds: Collection[str] = KINDS, slope: float | None = None
 ) -> Noise:
     """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
+    repeats = find_repeats(blocks)
+    noise = _measure(take_blocks(scene, repeats) if max(repeats) > 1 else blocks, scene.black, kinds, slope)
+    return replace(noise, correlation=repeated(noise.correlation, repeats)) if noise.model else noise
+
+
+def _measure(blocks: Blocks, black: float, kinds: Collection[str], slope: float | None) -> Noise:
     sample = sort_out(blocks)
-    texture = measure_texture(sample.blocks)
+    texture = measure_texture(sample.blocks, sample.cells)
     correlation, curve = texture.correlation, measure_curve(sample, texture)
     if _shows_noise(curve):
         model = best_model(sample, curve, black, kinds)
@@ -54,7 +64,7 @@ def measure(
         return Noise()
     if slope is not None:
         model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
-    if not model.slope:
+    if not model.slope or (slope is None and is_mere_rounding(sample, model, _deviation(model, sample))):
         return Noise()
     low, high = _clipped_ends(model, sample)
     model = replace(
@@ -65,7 +75,7 @@ def measure(
 
 def _shows_noise(curve: Curve) -> bool:
     noisy = (curve.anatomy < _MOST_ANATOMY) & (curve.variance > _ROUNDING**2)
-    return bool(curve.share[noisy].sum() > _LEAST_NOISY)
+    return bool(curve.share[noisy].sum() > _LEAST_NOISY and curve.structure.min() < _MOST_STRUCTURE)
 
 
 def _deviation(model: Model, sample: Sample) -> float:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from filters.core.scene import Scene
-from filters.noise.blocks import Blocks, block_means, gather_blocks, part
+from filters.noise.blocks import Blocks, Sides, block_means, gather_blocks, part
 
 _SAMPLE_VOXELS = 2**20
 _LEAST_INSIDE = 0.7
@@ -31,6 +31,8 @@ class Sample:
     piles: tuple[int, int] = (0, 0)
     """How many of the blocks' voxels have the lowest value, and how many the highest."""
     padded: bool = False
+    fringe: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The values above the lowest, in the blocks that hold padding."""
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -38,6 +40,12 @@ class Sample:
         low, high = (pile >= _LEAST_PILE for pile in self.piles)
         low, high = low and self.lowest == self.span[0], high and self.highest == self.span[1]
         return self.lowest if low else -math.inf, self.highest if high else math.inf
+
+    @functools.cached_property
+    def quantum(self) -> float:
+        """The least step between values; next to 0 unless they were rounded or counted."""
+        steps = np.diff(np.unique(self.cells.values[0, 0, 0][self.cells.inside[0, 0, 0]]))
+        return float(steps.min()) if len(steps) else 0.0
 
     @functools.cached_property
     def span(self) -> tuple[float, float]:
@@ -49,11 +57,17 @@ class Sample:
         return max(self.lowest, low - margin), min(self.highest, high + margin)
 
 
-def take_blocks(scene: Scene) -> Blocks:
-    shape = scene.grid.shape[::-1]
+def take_blocks(scene: Scene, strides: Sides = (1, 1, 1)) -> Blocks:
+    """Of every voxel, or of every second or third along some axes."""
+    shape = [size // stride for size, stride in zip(scene.grid.shape[::-1], strides, strict=True)]
     longest = 8 if min(shape) >= 4 else 16
-    sides = tuple(min(2 ** int(math.log2(size)), longest) for size in shape)
-    return gather_blocks(scene, sides, _SAMPLE_VOXELS)
+    sides = tuple(
+        min(2 ** int(math.log2(size)), longest) * stride for size, stride in zip(shape, strides, strict=True)
+    )
+    blocks = gather_blocks(scene, sides, _SAMPLE_VOXELS * min(math.prod(strides), 2))
+    kept = tuple(slice(None, None, stride) for stride in strides)
+    values, inside = (np.ascontiguousarray(each[kept]) for each in (blocks.values, blocks.inside))
+    return Blocks(values, inside, blocks.complete)
 
 
 def sort_out(blocks: Blocks) -> Sample:
@@ -78,9 +92,9 @@ def sort_out(blocks: Blocks) -> Sample:
     lowest, highest = blocks.ends()
     whole = blocks.select(~padded & _mostly_inside(blocks))
     low, high = (int(np.count_nonzero(whole.values == end)) for end in (lowest, highest))
-    return Sample(
-        whole, cells, surroundings, lowest, highest, (low, high), bool(padded.any()) or not blocks.complete
-    )
+    rim, has_padding = blocks.select(padded), bool(padded.any()) or not blocks.complete
+    fringe = rim.values[rim.inside & (rim.values > lowest)]
+    return Sample(whole, cells, surroundings, lowest, highest, (low, high), has_padding, fringe)
 
 
 def _noiseless(levels: np.ndarray, blocks: Blocks, spare_commonest: bool) -> int:

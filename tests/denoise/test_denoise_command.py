@@ -7,6 +7,7 @@ from support.noisy import terraces
 import eaad
 from eaad.denoising.api import denoise
 from eaad.noise import add_noise
+from eaad.phantoms import phantom
 
 CLEAN = terraces((40, 40, 24))
 
@@ -85,6 +86,29 @@ def test_info_reports_the_same_noise_and_only_when_asked(cli, noisy):
 def test_bad_options_are_refused_before_any_work(cli, noisy, options, words):
     assert words in cli("denoise", "in.nrrd", "out.nrrd", *options.split(), status=2).err
     assert [path.name for path in Path().iterdir()] == ["in.nrrd"]
+
+
+def test_a_search_for_impulses_alone_says_that_it_found_none(cli, noisy):
+    assert "found no impulses" in cli("denoise", "in.nrrd", "out.nrrd", "--noise", "salt-pepper").err
+
+
+@pytest.mark.parametrize(
+    ("options", "why"), [("--noise-level 0.01", "add to the error"), ("--strength 0.0001", "strength")]
+)
+def test_taking_no_step_has_a_reason(cli, noisy, options, why):
+    said = cli("denoise", "in.nrrd", "out.nrrd", "--method", "eaad", *options.split()).err
+    assert why in said.partition("ran 0 steps of eaad")[2]
+
+
+def test_a_percentage_is_of_the_maximum_whatever_the_intensity_range(cli, noisy):
+    options = "--noise-level 7% --intensity-range 0 65535 --report -"
+    (report,) = cli("denoise", "in.nrrd", "out.nrrd", *options.split()).json
+    assert report["noise_level"] == pytest.approx(0.07 * noisy.max(), rel=1e-3)
+
+
+def test_a_bcc_volume_is_offered_a_method_that_works(cli):
+    eaad.write("in.nrrd", phantom("spheres", (12, 12, 12), lattice="bcc"))
+    assert "--method eaad" in cli("denoise", "in.nrrd", "out.nrrd", status=2).err
 
 
 def test_an_existing_residual_is_kept(cli, noisy):

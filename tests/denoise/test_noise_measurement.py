@@ -94,7 +94,7 @@ SPOILERS = {
     "padding amid the values": lambda data: np.pad(data, 13, constant_values=100),
     "a NaN region": lambda data: _with(data, CLEAN > 150, np.nan),
     "scattered NaN": lambda data: _with(data, SCATTER < 0.1, np.nan),
-    "hot voxels": lambda data: _with(data, SCATTER < 2e-5, 1e7),
+    "hot voxels of any value": lambda data: _with(data, SCATTER < 2e-5, 1e12 * SCATTER),
     "one slice": lambda data: data[:, :, 0],
     "two slices": lambda data: data[:, :2],
 }
