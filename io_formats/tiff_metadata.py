@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import numpy as np
@@ -91,7 +92,7 @@ def _from_imagej(header: Header, page: Any, values: dict[str, Any], warnings: li
         warnings.append("ImageJ's non-linear calibration of its values is not applied.")
     header = _with_time_step(header, _number(values.get("finterval")), str(values.get("tunit", "s")))
     notes = re.search(r"^eaad=(.*)$", page.description, re.MULTILINE)
-    return with_notes(header, notes[1], warnings) if notes else header
+    return with_notes(header, unquote(notes[1]), warnings) if notes else header
 
 
 def _from_ome(header: Header, image: ElementTree.Element, warnings: list[str]) -> Header:

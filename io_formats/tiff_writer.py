@@ -64,7 +64,8 @@ def _imagej(header: Header, letters: str, notes: str, native: TiffNative | None)
         if series.kind == "rgb":
             metadata["mode"] = "composite"
     if notes:
-        metadata["eaad"] = notes
+        # ImageJ reads a backslash as an escape, and only some versions of tifffile protect it.
+        metadata["eaad"] = notes.replace("%", "%25").replace("\\", "%5C")
     return options
 
 

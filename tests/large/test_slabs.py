@@ -91,15 +91,15 @@ def test_steps_on_a_slab_equal_steps_on_the_whole(times, start, length, threads)
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_the_peak_stays_under_the_cap(cli):
-    noise = np.random.default_rng(0).integers(0, 4000, (400, 250, 250), np.uint16)
-    noise.tofile("in_250x250x400_uint16.raw")
-    arguments = ["diffuse", "in_250x250x400_uint16.raw", "--iters", "3"]
+    noise = np.random.default_rng(0).integers(0, 4000, (600, 250, 250), np.uint16)
+    noise.tofile("in_250x250x600_uint16.raw")
+    arguments = ["diffuse", "in_250x250x600_uint16.raw", "--iters", "3"]
     cli(*arguments, "whole.nii")
     script = "import sys; from eaad_cli.main import run; run(); print(open('/proc/self/status').read())"
     status = subprocess.check_output(
-        [sys.executable, "-c", script, *arguments, "parts.nii", "--max-memory", "170MB"], text=True
+        [sys.executable, "-c", script, *arguments, "parts.nii", "--max-memory", "280MB"], text=True
     )
-    assert int(status.split("VmHWM:")[1].split()[0]) * 1024 < 170e6 < 10 * noise.size
+    assert int(status.split("VmHWM:")[1].split()[0]) * 1024 < 280e6 < 10 * noise.size
     assert Path("parts.nii").read_bytes() == Path("whole.nii").read_bytes()
 
 
