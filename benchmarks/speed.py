@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +21,7 @@ from filters.core.timeloop import evolve
 from filters.registry import find_method, method_names
 
 ITERATIONS = 25
+ROUNDS = 4
 
 
 def main(bench: Bench) -> None:
@@ -31,7 +31,7 @@ def main(bench: Bench) -> None:
     planes = (volume.data.T + noise).astype(np.float32)
     sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(default_threads())
     curvature, gradient = (
-        best_time(functools.partial(peer, sitk.GetImageFromArray(planes), 0.0625, 3.0, 1, ITERATIONS), 1)
+        best_time(functools.partial(peer, sitk.GetImageFromArray(planes), 0.0625, 3.0, 1, ITERATIONS), 2)
         / ITERATIONS
         for peer in (sitk.CurvatureAnisotropicDiffusion, sitk.GradientAnisotropicDiffusion)
     )
@@ -65,12 +65,19 @@ def _mark(marks: list[float], fraction: float) -> None:
 
 def one_iteration(planes: np.ndarray, curvature: float, gradient: float) -> None:
     threads, spare = default_threads(), planes.copy()
-    step: Callable[..., float] = lambda count=threads, **given: time_method(planes, "eaad", count, **given)[1]  # noqa: E731
+    variants = {
+        "eaad": (threads, {}),
+        "eaad, 1 thread": (1, {}),
+        "eaad, order 4": (threads, {"order": 4}),
+        "eaad, spacing 1 × 1.2 × 2": (threads, {"spacing": (1, 1.2, 2)}),
+    }
+    # In turns, so that a slow spell of a shared machine falls on all of them.
+    rounds = [
+        {name: time_method(planes, "eaad", count, **given)[1] for name, (count, given) in variants.items()}
+        for _ in range(ROUNDS)
+    ]
     times = {
-        "eaad": step(),
-        "eaad, 1 thread": step(1),
-        "eaad, order 4": step(order=4),
-        "eaad, spacing 1 × 1.2 × 2": step(spacing=(1, 1.2, 2)),
+        **{name: min(each[name] for each in rounds) for name in variants},
         "SimpleITK curvature diffusion": curvature,
         "SimpleITK gradient diffusion": gradient,
         "MedPy diffusion (1 thread)": best_time(lambda: anisotropic_diffusion(planes, 5), 2) / 5,

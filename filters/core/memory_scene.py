@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from filters.core.blocks import Block, Operator, Probe, split, widened
+from filters.core.blocks import Block, Operator, Probe, widened
 from filters.core.grid import Grid
 from filters.core.scene import Scene
 from filters.core.sweep import aligned_empty
@@ -80,4 +80,4 @@ def compute_in_parallel(operator: Operator, source: Block, target: Block, thread
     def compute(planes: range) -> None:
         operator.compute(source.cut(widened(planes, operator.reach, source.grid)), target.cut(planes))
 
-    threads.each(compute, split(target.planes, threads.count))
+    threads.share(compute, target.planes)
