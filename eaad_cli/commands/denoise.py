@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eaad_cli.filtering import filter_file, filter_options
-from eaad_cli.job_options import method_option, set_option
+from eaad_cli.job_options import given_parameters, method_option, set_option
 from eaad_cli.options import eaad_command, file_option, together, volume_argument
 from eaad_cli.paths import require_distinct_files
 from eaad_cli.watching import preview_option, take_preview
@@ -32,6 +32,7 @@ job_options = together(
         help="As in add-noise, such as 12.5 or 9%; on its own, a standard deviation. [default: measured]",
     ),
     method_option(help="The filter; see `eaad methods`. [default: dct-nlm]"),
+    click.option("--iters", type=int, metavar="N", help="A diffusion method's steps. [default: chosen]"),
     set_option,
 )
 
@@ -40,7 +41,14 @@ def take_job(options: dict[str, Any]) -> Denoising:
     """The job that `job_options` describe. It removes them from `options`."""
     from eaad.denoising.job import Denoising
 
-    return Denoising.choose(*map(options.pop, ("method", "noise", "noise_level", "strength", "assignments")))
+    given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
+    return Denoising.choose(
+        options.pop("method"),
+        options.pop("noise"),
+        options.pop("noise_level"),
+        options.pop("strength"),
+        given,
+    )
 
 
 def summarise(report: dict[str, Any]) -> list[str]:

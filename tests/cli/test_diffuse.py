@@ -160,3 +160,8 @@ def test_wrong_usage_is_explained_and_writes_nothing(cli, arguments, words):
 def test_a_failure_has_a_traceback_only_on_request(cli):
     assert cli("diffuse", "absent.nrrd", "out.nrrd", status=1).err.count("\n") == 1
     assert "Traceback" in cli("diffuse", "absent.nrrd", "out.nrrd", "--debug", status=1).err
+
+
+def test_denoise_takes_a_number_of_steps_like_diffuse(cli):
+    (report,) = cli("denoise", "in.nrrd", "out.nrrd", "--method", "eaad", "--iters", 2, "--report", "-").json
+    assert (report["iterations"], report["stopped"]) == (2, "iterations")
