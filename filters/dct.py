@@ -8,4 +8,5 @@ METHOD = denoiser(
     add_pilot,
     wiener,
     bytes_per_voxel=12,
+    passes=2,
 )

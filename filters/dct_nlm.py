@@ -9,4 +9,5 @@ METHOD = denoiser(
     add_guided_means,
     blend,
     bytes_per_voxel=24,
+    passes=5,
 )

@@ -18,4 +18,5 @@ METHOD = denoiser(
     add_guided_means,
     finish,
     bytes_per_voxel=24,
+    passes=5,
 )

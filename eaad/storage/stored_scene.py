@@ -49,7 +49,7 @@ class StoredScene(Scene):
             }
             work = functools.partial(_advance, self.grid, operator, steps, sources, targets, plan.threads)
             for _ in self._workers.map(work, pieces, plan.budget):
-                pass
+                self.worked(steps / len(pieces))
             self._fields.update(targets)
             sources, times = self._stores(operator.reads), times - steps
 

@@ -31,6 +31,7 @@ class MemoryScene(Scene):
             target = Block(self.grid, source.planes, self._allocate(operator))
             compute_in_parallel(operator, source, target, self._threads)
             self._fields.update(target.fields)
+            self.worked(1)
 
     def scan(self, probe: Probe[T], spans: Sequence[range] | None = None) -> Iterator[T]:
         block = self._block(probe.reads)

@@ -29,6 +29,8 @@ class Method:
     """The step to take when none is given, if it is below the stable one."""
     iterations: int = 25
     stop: str = "iters"
+    passes: int = 1
+    """How often a step goes over the volume, those of `refresh` included. It paces the progress bar."""
     prepare: Callable[[Scene, Values], Values] | None = None
     """Run once. It may add fields to the scene, and returns its whole-volume estimates."""
     refresh: Callable[[Scene, Values], Values] | None = None

@@ -6,7 +6,7 @@ Methods see only this interface, so they run unchanged in memory, in slabs and o
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +21,10 @@ _SPAN_VOXELS = 2**19
 _LEAST_SPAN = 4
 
 
+def ignore(amount: float) -> None:
+    pass
+
+
 class Scene(ABC):
     """Fields never change: `apply` makes new ones, which take over the names."""
 
@@ -31,6 +35,8 @@ class Scene(ABC):
         self.voxels_inside = grid.voxels
         """How many voxels are finite and within the mask."""
         self.journal = Journal()
+        self.worked: Callable[[float], None] = ignore
+        """Told of each pass over the volume, or part of one, as it is done."""
         self._fields: dict[str, Any] = {}
 
     def __contains__(self, name: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from filters.core.fields import U
 from filters.core.method import Method
 from filters.core.parameters import Values
-from filters.core.scene import Scene
+from filters.core.scene import Scene, ignore
 from filters.core.stopping import stopping_rules
 from filters.core.watching import PREVIOUS, Run, Watcher
 
@@ -17,7 +17,7 @@ def evolve(
     method: Method,
     values: Values,
     watchers: Sequence[Watcher] = (),
-    progress: Callable[[float], None] = lambda fraction: None,
+    progress: Callable[[float], None] = ignore,
 ) -> Run:
     """Filter the scene's `U` with resolved parameters. `progress` is told the fraction done."""
     watchers = [*stopping_rules(values), *watchers]
@@ -27,6 +27,14 @@ def evolve(
     _look(watchers, scene, run)
     scene.journal.loop_begins(scene, run)
     update, last = None, run.values["iters"]
+    steps_done = float(run.step)
+
+    def worked(passes: float) -> None:
+        nonlocal steps_done
+        steps_done += passes / method.passes
+        progress(min(steps_done / last, 1))
+
+    scene.worked = worked
     while run.step < last and not run.stopped:
         if method.refresh:
             run.values |= method.refresh(scene, run.values)
@@ -40,7 +48,8 @@ def evolve(
         run.step += steps
         _look(watchers, scene, run)
         scene.journal.stepped(scene, run)
-        progress(run.step / last)
+        steps_done = run.step
+    scene.worked = ignore
     scene.drop(PREVIOUS.name)
     run.stopped = run.stopped or "iterations"
     scene.journal.loop_ends(scene, run)

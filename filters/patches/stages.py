@@ -33,6 +33,7 @@ def denoiser(
     estimate: Callable[[Scene, Noise], None],
     finish: Callable[[Grid, Noise], Operator],
     bytes_per_voxel: int,
+    passes: int,
 ) -> Method:
     """A method that adds fields with `estimate` and writes `U` with `finish`, unless there is no noise."""
 
@@ -54,6 +55,7 @@ def denoiser(
         update=update,
         stable_step=None,
         iterations=1,
+        passes=passes,
         prepare=noise_values,
         refresh=refresh,
         bytes_per_voxel=bytes_per_voxel,

@@ -8,6 +8,9 @@ from hypothesis.extra.numpy import arrays
 from support.volumes import noisy_layers, random_volume, rms
 
 import eaad
+from filters.core.grid import Grid
+from filters.core.memory_scene import MemoryScene
+from filters.core.timeloop import evolve
 from filters.registry import find_method, method_names
 
 NOISY, CLEAN = noisy_layers()
@@ -24,6 +27,13 @@ def test_with_no_options_it_removes_noise(method):
     image = np.s_[:, :, 10]
     assert rms(eaad.diffuse(NOISY, method) - CLEAN) < 0.9 * rms(NOISY - CLEAN)
     assert rms(eaad.diffuse(NOISY[image], method) - CLEAN[image]) < rms((NOISY - CLEAN)[image])
+
+
+@pytest.mark.parametrize("name", method_names())
+def test_progress_rises_evenly_to_the_end(name):
+    method, grid, told = find_method(name), Grid(NOISY.shape), []
+    evolve(MemoryScene(grid, u=NOISY.T), method, method.resolve({"iters": 1}, grid), progress=told.append)
+    assert told == pytest.approx(np.arange(1, method.passes + 1) / method.passes)
 
 
 def test_threads_storage_type_and_memory_order_change_no_byte(run):
