@@ -25,6 +25,7 @@ _FAR = (0.15, 0.6)
 """Of the range: how far from its neighbours' mean an impulse must be; the second is for busy volumes."""
 _MISSED = 1e-4
 """The share of impulses that may pass for true extremes, because many of their neighbours were hit too."""
+_MOST_CORRELATION = 0.25
 _RELAXATIONS = 6
 
 
@@ -81,10 +82,15 @@ def _stuck_share(scene: Scene, end: float, edge: float, least: int) -> float:
     """The share of voxels at `end`, if they are scattered and few others lie in the gap from `edge`."""
     grid = replace(scene.grid, lattice="cc")
     distance, window = abs(U.here - end), 3 ** len(grid.axes)
+    crowd = box_mean(Staged(where(distance > 0, 0, 1)), grid, 1).here
     # A voxel on a face of the volume has its own mirror image for a neighbour.
-    alone = box_mean(Staged(where(distance > 0, 0, 1)), grid, 1).here < 2.5 / window
+    alone = crowd < 2.5 / window
     conditions = (distance <= 0, (distance <= 0) & alone, distance < 0.75 * abs(end - edge))
-    share, lonely, beyond = means(scene, *(where(each, 1, 0) for each in conditions))
+    others = where(distance > 0, 0, (crowd * window - 1) / (window - 1))
+    share, lonely, beyond, pairs = means(scene, *(where(each, 1, 0) for each in conditions), others)
+    # A large share leaves none alone even by chance, but only a region makes neighbours alike.
+    if pairs - share**2 > _MOST_CORRELATION * share * (1 - share):
+        return 0.0
     scattered = lonely > share * (1 - share) ** window / 2 and round(lonely * scene.voxels_inside) >= least
     return share if scattered and beyond < 1.5 * share else 0.0
 

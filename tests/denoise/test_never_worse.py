@@ -120,3 +120,8 @@ def test_a_small_saturated_marker_is_no_impulse():
     noisy = add_noise(CLEAN, "gaussian", 12, seed=1)
     noisy[10:12, 10:12, 10:12] = 4095
     assert list(measure_noise(noisy)[0].parts) == ["gaussian"]
+
+
+def test_empty_pores_are_not_dead_voxels():
+    noisy = add_noise(200.0 * (blurred_noise((48, 48, 48), 1) > 0), "speckle", 0.02, seed=1)
+    assert "salt-pepper" not in measure_noise(noisy)[0].parts
