@@ -61,7 +61,7 @@ def measure_curve(sample: Sample, texture: Texture) -> Curve:
     if not len(cells) or np.prod(cells.sides) < _LEAST_COEFFICIENTS:
         return Curve(*np.empty((7, 0)))
     means = block_means(cells.values)
-    power = np.square(_transform(cells.values - means)).reshape(-1, len(cells))
+    power = np.square(transform(cells.values - means)).reshape(-1, len(cells))
     gains = _gains(cells.sides, texture.correlation)
     finest, fine, middle, coarse = _bands(cells.sides, gains)
     # Voxels outside were filled in smoothly, and add nothing to the fine coefficients.
@@ -167,7 +167,7 @@ def _cosines(size: int) -> np.ndarray:
     return basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
-def _transform(values: np.ndarray) -> np.ndarray:
+def transform(values: np.ndarray) -> np.ndarray:
     # einsum and not a matrix product, whose rounding could depend on the BLAS library's threads.
     for side, rule in zip(values.shape, ("kz,zyxn->kyxn", "ky,zyxn->zkxn", "kx,zyxn->zykn"), strict=False):
         values = np.einsum(rule, _cosines(side).astype(np.float32), values)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from filters.noise.background import measure_background
 from filters.noise.blocks import block_means
 from filters.noise.curve import Curve, weighted_median
 from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
@@ -39,7 +40,24 @@ def best_model(sample: Sample, curve: Curve, black: float, kinds: Collection[str
             if _has_unproven_floor(sample, curve, model):
                 score += _MISSING_TAIL + fitter.chance + fitter.narrowness
             scored.append((score, model))
-    return fitter.with_ceiling(min(scored, key=lambda each: each[0])[1])
+    ranked = [model for _, model in sorted(scored, key=lambda each: each[0])]
+    return fitter.with_ceiling(_overruled_by_shape(fitter, *ranked))
+
+
+def _overruled_by_shape(fitter: _Fitter, best: Model, *others: Model) -> Model:
+    """A rising model that fits no worse wins after all, if the background is distributed as only it says."""
+    if best.power:
+        return best
+    # Photons must also come in steps of one, since the magnitude from several MRI coils is just as skewed.
+    step = fitter.sample.quantum
+    rivals = [m for m in others if m.kind == SPECKLE or (m.power and abs(m.slope - step) < _TOLERANCE * step)]
+    rivals = [m for m in rivals if not m.floor and fitter.misfit(m) <= fitter.misfit(best)]
+    rivals = [m for m in rivals if not fitter.overrated(m).any()]
+    background = measure_background(fitter.sample.blocks, fitter.curve) if rivals else None
+    if not background:
+        return best
+    fitting = (m for m in (best, *rivals) if background.agrees_with(m, fitter.truth(m, background.level)))
+    return next(fitting, best)
 
 
 def _surprise(fitter: _Fitter, model: Model, with_floor: bool) -> float:
@@ -123,6 +141,10 @@ class _Fitter:
         typical, brightest = model.nominal_variance(levels)
         return float(np.clip(brightest / max(typical, 1e-30) - 1, 0, 1))
 
+    def truth(self, model: Model, mean: float) -> float:
+        """The true level at which the model gives this mean."""
+        return float(np.interp(mean, self.curve.mean, self._predict(model)[0]))
+
     def misfit(self, model: Model) -> float:
         """The mean of Cauchy's loss: up to about 0.5 for a true model, and little moved by wild bins."""
         _, variance, mean = self._predict(model)
@@ -158,11 +180,14 @@ class _Fitter:
                 model = replace(model, slope=self._best_ratio(ratios) if step < 2 else centre)
         return model
 
+    def overrated(self, model: Model) -> np.ndarray:
+        """The bins that have clearly less variance than the model, anatomy and all."""
+        return self.curve.variance * (1 + 3 * self.curve.error) < 0.6 * self._predict(model)[1]
+
     def with_ceiling(self, model: Model) -> Model:
         """A rising model must not overrate the noise of bright parts, which would blur and brighten them."""
         curve = self.curve
-        short = curve.variance * (1 + 3 * curve.error) < 0.6 * self._predict(model)[1]
-        levels_off = len(curve) >= 4 and short[-2:].all()
+        levels_off = len(curve) >= 4 and self.overrated(model)[-2:].all()
         seen = curve.variance[curve.leak <= np.median(curve.leak)].max()
         ceiling = seen if levels_off else _MOST_EXTRAPOLATION * curve.variance.max()
         return replace(model, ceiling=float(f"{ceiling:.4g}")) if model.power else model

@@ -11,6 +11,7 @@ import numpy as np
 from filters.core.scene import Scene
 from filters.noise.blocks import Blocks, block_means
 from filters.noise.correlation import Correlation, measure_texture, white
+from filters.noise.counts import photon_step
 from filters.noise.curve import Curve, measure_curve
 from filters.noise.fitting import best_model, is_mere_rounding
 from filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
@@ -61,16 +62,25 @@ def _measure(blocks: Blocks, black: float, kinds: Collection[str], slope: float 
     elif slope:
         model, correlation = Model(next(iter(kinds)), slope, 0.0, black), white()
     else:
-        return Noise()
+        return _counted(blocks, sample, black) if POISSON in kinds and slope is None else Noise()
     if slope is not None:
         model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
-    if not model.slope or (slope is None and is_mere_rounding(sample, model, _deviation(model, sample))):
+    deviation = _deviation(model, sample.cells)
+    if not model.slope or (slope is None and is_mere_rounding(sample, model, deviation)):
         return Noise()
     low, high = _clipped_ends(model, sample)
     model = replace(
         model, limits=(model.limits[0] if low else -math.inf, model.limits[1] if high else math.inf)
     )
-    return Noise(model, _deviation(model, sample), correlation, sample.span, low or high, sample.padded)
+    return Noise(model, deviation, correlation, sample.span, low or high, sample.padded)
+
+
+def _counted(blocks: Blocks, sample: Sample, black: float) -> Noise:
+    step = photon_step(blocks, black)
+    if step is None:
+        return Noise()
+    model = Model(POISSON, float(f"{step:.4g}"), 0.0, black)
+    return Noise(model, _deviation(model, blocks), white(), blocks.ends(), padded=sample.padded)
 
 
 def _shows_noise(curve: Curve) -> bool:
@@ -78,8 +88,8 @@ def _shows_noise(curve: Curve) -> bool:
     return bool(curve.share[noisy].sum() > _LEAST_NOISY and curve.structure.min() < _MOST_STRUCTURE)
 
 
-def _deviation(model: Model, sample: Sample) -> float:
-    levels = block_means(sample.cells.values).astype(float) if len(sample.cells) else np.array([128.0])
+def _deviation(model: Model, cells: Blocks) -> float:
+    levels = block_means(cells.values).astype(float) if len(cells) else np.array([128.0])
     return float(f"{max(math.sqrt(model.nominal_variance(levels).mean()), _ROUNDING):.4g}")
 
 
