@@ -5,21 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from eaad.running.arrays import filter_data
-from eaad.running.job import Frame
-from eaad.running.settings import Settings
 from filters.core.grid import Grid
 from filters.core.method import Method
 from filters.core.parameters import Values
 from filters.core.timeloop import evolve
 from filters.core.watching import Run
 from filters.registry import DEFAULT_METHOD, find_method
-from io_formats import Volume
+
+if TYPE_CHECKING:
+    from eaad.running.job import Frame
+    from io_formats import Volume
 
 Data = TypeVar("Data")
 
@@ -133,6 +133,10 @@ def diffuse(
         ParameterError: A method, preset or parameter cannot be used.
         DataError: The array is no real volume, or the mask is on another grid.
     """
+    # Imported here, so that the command reports a wrong parameter without loading the file formats.
+    from eaad.running.arrays import filter_data
+    from eaad.running.settings import Settings
+
     named = {
         "iters": iters,
         "dt": dt,

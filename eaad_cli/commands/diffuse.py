@@ -94,9 +94,9 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     eaad diffuse in.nrrd out.nrrd --sigma 1 --iters 25
     eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
     """
+    job = take_job(options)
     from eaad.watching.maps import SavedMap
 
-    job = take_job(options)
     require_distinct_files(source, target, options)
     observers = take_observers(source, target, options)
     observers += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
