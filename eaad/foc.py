@@ -13,11 +13,11 @@ from eaad.grids import require_same_grid
 from eaad.metrics.contrast import ZoneSums, contrast, join_zones, mark_zones, zone_sums
 from eaad.resources import default_threads
 from eaad.running.job import Frame
+from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings, grid_of
-from eaad.sources import Supply, frames_of
+from eaad.sources import Supply
 from filters.core.fields import INSIDE
 from filters.core.greyscale import INPUT, MASK, enter_grey_levels
-from filters.core.memory_scene import MemoryScene
 from filters.core.scene import Scene
 from filters.core.watching import Run, Watcher
 
@@ -68,18 +68,15 @@ class Tracer:
 
     def trace(self, job: Diffusion, progress: Callable[[float], None] = lambda done: None) -> Characteristic:
         count, threads = self._supplies[INPUT].header.frames, self._settings.threads or default_threads()
-        feeds = {name: frames_of(each, self.grid.shape[2], count) for name, each in self._supplies.items()}
 
-        def trace_frame(index: int) -> list[ZoneSums]:
-            scene = MemoryScene(
-                self.grid, threads, **{name: next(next(feed)) for name, feed in feeds.items()}
-            )
+        def trace_frame(index: int, scene: Scene) -> list[ZoneSums]:
             scale = enter_grey_levels(scene, self._settings.intensity_range)
             return self._measure(
                 job, Frame(index, scene, scale, lambda done: progress((index + done) / count))
             )
 
-        steps = zip(*map(trace_frame, range(count)), strict=False)
+        scenes = memory_scenes(self.grid, self._supplies, count, threads)
+        steps = zip(*map(trace_frame, range(count), scenes), strict=False)
         return Characteristic(*np.transpose([contrast(join_zones(step)) for step in steps]))
 
     def _measure(self, job: Diffusion, frame: Frame) -> list[ZoneSums]:

@@ -13,8 +13,9 @@ from eaad.grids import require_same_grid
 from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
 from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
 from eaad.resources import default_threads
+from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import grid_of
-from eaad.sources import ArraySupply, Supply, as_volume, frames_of, planes_per_block
+from eaad.sources import ArraySupply, Supply, as_volume, planes_per_block
 from filters.core.memory_scene import MemoryScene
 from io_formats import Volume
 
@@ -98,9 +99,7 @@ class Evaluation:
         header = self._reference.header
         grid = grid_of(header, ignore_spacing=True)
         supplies = {REFERENCE: self._reference, "test": test, **self._aids}
-        feeds = {name: frames_of(supply, header.shape[2], header.frames) for name, supply in supplies.items()}
-        for _ in range(header.frames):
-            yield MemoryScene(grid, self._threads, **{name: next(next(feed)) for name, feed in feeds.items()})
+        return memory_scenes(grid, supplies, header.frames, self._threads)
 
 
 def evaluate(

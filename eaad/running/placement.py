@@ -16,12 +16,12 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.resources import default_memory, resident_bytes, show_bytes
+from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings
 from eaad.sources import Supply, frames_of, planes_per_block
 from filters.core.blocks import Block, Operator, runs
 from filters.core.greyscale import INPUT
 from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
 from filters.core.scene import Scene
 
 # The compiler, should it be needed, and the blocks on their way to and from the files.
@@ -80,16 +80,14 @@ class Placement:
 
     def scenes(self) -> Iterator[Scene]:
         """Each frame's scene, holding the supplies."""
-        frames, depth = self._supplies[INPUT].header.frames, self._grid.shape[2]
-        planes = planes_per_block(self._supplies[INPUT].header) if self._workers else depth
-        feeds = {name: frames_of(supply, planes, frames) for name, supply in self._supplies.items()}
-        for index in range(frames):
-            if self._workers:
-                yield self._stored_scene(index, feeds, runs(range(depth), planes))
-            else:
-                yield MemoryScene(
-                    self._grid, self._threads, **{name: next(next(feed)) for name, feed in feeds.items()}
-                )
+        header = self._supplies[INPUT].header
+        if not self._workers:
+            yield from memory_scenes(self._grid, self._supplies, header.frames, self._threads)
+            return
+        planes = planes_per_block(header)
+        feeds = {name: frames_of(supply, planes, header.frames) for name, supply in self._supplies.items()}
+        for index in range(header.frames):
+            yield self._stored_scene(index, feeds, runs(range(self._grid.shape[2]), planes))
 
     def _stored_scene(
         self, index: int, feeds: Mapping[str, Iterator[Iterator[np.ndarray]]], pieces: list[range]
