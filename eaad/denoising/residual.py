@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eaad.casting import working_precision
 from eaad.files import retyped
 from eaad.history import with_history
 from eaad.running.job import Frame, Observer, Occasion
@@ -29,9 +28,7 @@ class Residual(Observer):
         self._output_type = occasion.output.dtype
 
     def frame_ends(self, frame: Frame) -> None:
-        result = frame.scale.result(
-            frame.scene, working_precision(frame.scene.dtype(INPUT), self._output_type)
-        )
+        result = frame.result(self._output_type)
 
         def removed(block: Block, planes: range) -> np.ndarray:
             before, after = block[INPUT], result.evaluate(block, planes)[RESULT]

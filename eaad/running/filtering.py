@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from eaad.casting import Caster, output_type, working_precision
+from eaad.casting import Caster, output_type
 from eaad.files import retyped
 from eaad.grids import require_same_grid
 from eaad.history import with_history
@@ -125,7 +125,7 @@ class Filtering:
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.run(frame)})
         for observer in self.observers:
             observer.frame_ends(frame)
-        return scale.result(scene, working_precision(scene.dtype(INPUT), self._cast.dtype))
+        return frame.result(self._cast.dtype)
 
     def _attach(self, name: str, other: Supply) -> None:
         require_same_grid(self.supply.name, self.supply.header, other.name, other.header, series=False)

@@ -7,9 +7,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
+from eaad.casting import working_precision
 from eaad.running.settings import Settings
 from eaad.sources import Supply
-from filters.core.greyscale import GreyScale
+from filters.core.blocks import Operator
+from filters.core.greyscale import INPUT, GreyScale
 from filters.core.grid import Grid
 from filters.core.scene import Scene
 from filters.core.watching import Watcher
@@ -26,6 +30,10 @@ class Frame:
     progress: Callable[[float], None] = lambda fraction: None
     watchers: list[Watcher] = field(default_factory=list)
     """For the time loop; observers add to it."""
+
+    def result(self, output_type: np.dtype) -> Operator:
+        """The output as it would be now, before it is cast to its own type."""
+        return self.scale.result(self.scene, working_precision(self.scene.dtype(INPUT), output_type))
 
 
 class Job(Protocol):

@@ -7,20 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from eaad.casting import Caster, working_precision
+from eaad.casting import Caster
 from eaad.errors import ParameterError
 from eaad.running.job import Frame, Observer, Occasion
 from eaad.running.side_volume import SideVolume
-from filters.core.blocks import Operator
 from filters.core.greyscale import RESULT
 from filters.core.scene import Scene
 from filters.core.watching import Run, Watcher
 from io_formats import check_output, split_suffix
-
-
-def current_result(frame: Frame, occasion: Occasion) -> Operator:
-    """The output as it would be now, before it is cast to its own type."""
-    return frame.scale.result(frame.scene, working_precision(occasion.header.dtype, occasion.output.dtype))
 
 
 class Snapshots(Observer):
@@ -68,7 +62,7 @@ class Snapshots(Observer):
             if run.step and frame.index == 0 and not kept:
                 self._volumes[run.step] = self._side_volume(run.step)
             if volume := self._volumes.get(run.step):
-                result = current_result(frame, self._occasion)
+                result = frame.result(self._occasion.output.dtype)
                 volume.add_frame(map(Caster(volume.header.dtype), scene.stream(result, RESULT)))
 
         frame.watchers.append(Watcher(save, self._every))

@@ -14,7 +14,6 @@ from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.running.job import Frame, Observer, Occasion
 from eaad.sources import Supply, planes_per_block
 from eaad.tables import write_csv
-from eaad.watching.snapshots import current_result
 from filters.core.fields import INSIDE, Stored, U
 from filters.core.scene import Scene
 from filters.core.watching import Run, Watcher, distance_from, speed
@@ -61,7 +60,7 @@ class Trace(Observer):
         self._run = run
         row = {"D": distance_from(scene, _START), "S": speed(scene, run) if run.step else math.nan}
         if self._peak:
-            result = current_result(frame, self._occasion)
+            result = frame.result(self._occasion.output.dtype)
             mask = INSIDE.name if self._masked and INSIDE.name in scene else None
             row |= fidelity(fidelity_sums(scene, result, self._peak, mask), self._peak)
         for name, value in row.items():
