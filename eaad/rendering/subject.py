@@ -75,7 +75,7 @@ class Subject:
         """Whether the borders are brighter than a level, so that the object must be what is darker."""
         data = self.scene.whole(U.name)
         faces = [data.take((0, -1), 2 - axis) > level for axis in self.scene.grid.axes]
-        return bool(bool(faces) and min(face.mean() for face in faces) > _DARK_OBJECT_SHARE)
+        return bool(faces and min(face.mean() for face in faces) > _DARK_OBJECT_SHARE)
 
     def negate(self) -> None:
         self.scene.apply(sweep(self.scene.grid, u=-U.here))

@@ -168,12 +168,6 @@ def _proven(strata: list[_Stratum], lags: list[np.ndarray]) -> bool:
     return sum(len(each.blocks) for each in strata if each.is_pure) >= _LEAST_PROOF
 
 
-def covariance_matrix(lags: list[float], size: int) -> np.ndarray:
-    """Of `size` voxels in a row, for noise of variance 1."""
-    places = np.arange(size)
-    return np.array([1.0, *lags, *[0.0] * size])[abs(places[:, None] - places)]
-
-
 def _flattest_of_each_intensity(blocks: Blocks) -> list[Blocks]:
     means = block_means(blocks.values)
     spreads = block_means(np.square(blocks.values - means))

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from filters.noise.blocks import Blocks, block_means, spread
-from filters.noise.correlation import Correlation, Texture, covariance_matrix
+from filters.noise.correlation import Correlation, Texture
+from filters.noise.covariance import covariance_matrix
 from filters.noise.sample import Sample
 
 _BINS = 24

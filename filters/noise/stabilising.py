@@ -41,8 +41,7 @@ class Table:
         self._fill(block[U.name], out[U.name])
 
     def _fill(self, levels: np.ndarray, result: np.ndarray) -> None:
-        values = self.values
-        _look_up(levels.reshape(-1), result.reshape(-1), values, self.start, 1 / self.step)
+        _look_up(levels.reshape(-1), result.reshape(-1), self.values, self.start, 1 / self.step)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from filters.core.grid import Grid
 from filters.core.parameters import Parameter, Values
 from filters.core.scene import Scene
+from filters.noise.covariance import covariance_matrix
 from filters.patches.matrices import WIDEST
 
 PARAMETERS = (
@@ -49,9 +50,7 @@ class Noise:
 
     def gains(self, axis: int, filters: np.ndarray) -> np.ndarray:
         """The variance, for noise of level 1, after each row of `filters` along one axis."""
-        size = filters.shape[1]
-        by_lag = np.array([1.0, *self.correlation[axis], *[0.0] * size])
-        covariance = by_lag[abs(np.arange(size)[:, np.newaxis] - np.arange(size))]
+        covariance = covariance_matrix(self.correlation[axis], filters.shape[1])
         # Measured coefficients need not make a true covariance.
         return np.maximum(np.einsum("ki,ij,kj->k", filters, covariance, filters), _LEAST_VARIANCE)
 
