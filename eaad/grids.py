@@ -8,8 +8,8 @@ import numpy as np
 
 from eaad.errors import DataError
 from io_formats import Geometry, Header
+from io_formats.space import METRES
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "angstrom": 1e-10}
 _TOLERANCE = 0.01  # of a voxel; float32 headers round far less
 
 
@@ -60,7 +60,7 @@ def _same_place(header: Header, other: Header) -> bool:
     a, b = header.geometry, other.geometry
     if not (a.spacing and b.spacing):
         return True
-    to_a = _METRES[b.unit] / _METRES[a.unit] if a.unit in _METRES and b.unit in _METRES else 1.0
+    to_a = METRES[b.unit] / METRES[a.unit] if a.unit in METRES and b.unit in METRES else 1.0
     lengths = np.array(header.shape[:3]) - 1
     drifts = [(np.array(a.spacing) - np.array(b.spacing) * to_a) * lengths]
     if a.space == b.space:  # anatomical and anonymous coordinates cannot be compared

@@ -2,6 +2,7 @@ import csv
 import io
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -127,6 +128,17 @@ def test_residual_noise_and_relative_contrast():
 def test_what_cannot_be_scored_is_refused(options, error, cause):
     with pytest.raises(error, match=cause):
         evaluate(CLEAN, NOISY, **options)
+
+
+@pytest.mark.parametrize(("unit", "millimetre"), [("um", 1e3), ("pm", 1e9), ("inch", 1 / 25.4)])
+def test_grids_are_compared_across_units(unit, millimetre):
+    def placed(step, unit):
+        volume = eaad.Volume.from_array(CLEAN, (step,) * 3)
+        return eaad.Volume(CLEAN, replace(volume.header, geometry=replace(volume.header.geometry, unit=unit)))
+
+    assert evaluate(placed(1, "mm"), placed(millimetre, unit)).mse == 0
+    with pytest.raises(eaad.DataError, match="another grid"):
+        evaluate(placed(1, "mm"), placed(1, unit))
 
 
 @pytest.fixture
