@@ -9,18 +9,18 @@ from scipy import ndimage
 
 import eaad
 from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
-from eaad.denoising.api import denoise
-from eaad.diffusion import Diffusion
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
+from eaad.api.denoise import denoise
+from eaad.jobs.diffusion import Diffusion
 from eaad.running.filtering import Filtering
 from eaad.running.job import Frame, Observer
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
-from filters.core.fields import U
-from filters.core.scene import Scene
-from filters.core.watching import Run, Watcher
-from filters.registry import find_method, method_names
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad_filters.compiler.fields import U
+from eaad_filters.methods.registry import find_method, method_names
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.watching import Run, Watcher
 
 SIDE = 64
 MOST_STEPS = 100

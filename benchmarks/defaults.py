@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import eaad
 from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
-from filters.registry import method_names
+from eaad_filters.methods.registry import method_names
 
 
 def main(bench: Bench) -> None:

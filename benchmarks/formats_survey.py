@@ -26,9 +26,9 @@ import segyio
 import SimpleITK as sitk
 import tifffile
 
-import io_formats
-from io_formats.inputs import files_in, is_dicom_file, is_zarr_store
-from io_formats.space import LPS_TO_RAS, ras_affine
+import eaad_formats
+from eaad_formats.core.inputs import files_in, is_dicom_file, is_zarr_store
+from eaad_formats.core.space import LPS_TO_RAS, ras_affine
 
 Reading = tuple[np.ndarray, np.ndarray | None]
 """Voxels [x, y, z, ...], and the matrix from index to RAS if the reader has one."""
@@ -141,7 +141,7 @@ def candidates(folder: Path) -> Iterator[Path]:
             yield from candidates(child)
 
 
-def compare(volume: io_formats.Volume, format: str, reading: Reading) -> tuple[str, str]:
+def compare(volume: eaad_formats.Volume, format: str, reading: Reading) -> tuple[str, str]:
     data, affine = reading
     ours, theirs = np.squeeze(volume.data), np.squeeze(data)
     if ours.shape != theirs.shape:
@@ -161,9 +161,9 @@ def compare(volume: io_formats.Volume, format: str, reading: Reading) -> tuple[s
 
 def survey(path: Path) -> tuple[str, str]:
     try:
-        with io_formats.open_volume(path) as source:
-            volume = io_formats.read_source(source)
-    except io_formats.VolumeFileError as error:
+        with eaad_formats.open_volume(path) as source:
+            volume = eaad_formats.read_opened(source)
+    except eaad_formats.VolumeFileError as error:
         return "refused", str(error).removeprefix(f"{path}: ").splitlines()[0]
     except Exception as error:
         return "CRASHED", repr(error)

@@ -17,7 +17,7 @@ import nibabel
 import nrrd
 import numpy as np
 
-import io_formats
+import eaad_formats
 
 BRAINWEB = (180, 216, 180)
 
@@ -37,13 +37,13 @@ def main() -> None:
     parser.add_argument("volume", nargs="?", help="by default, noise on a grid of BrainWeb's size")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    clean = io_formats.read(arguments.volume).data if arguments.volume else np.full(BRAINWEB, 100)
+    clean = eaad_formats.read(arguments.volume).data if arguments.volume else np.full(BRAINWEB, 100)
     data = np.asfortranarray(clean + np.random.default_rng(0).normal(0, 5, clean.shape), np.float32)
-    volume = io_formats.Volume.from_array(data)
+    volume = eaad_formats.Volume.from_array(data)
     image = nibabel.Nifti1Image(data, np.eye(4))
 
-    ours = (lambda path: io_formats.write(path, volume), io_formats.read)
-    packed = (lambda path: io_formats.write(path, volume, compress=True), io_formats.read)
+    ours = (lambda path: eaad_formats.write(path, volume), eaad_formats.read)
+    packed = (lambda path: eaad_formats.write(path, volume, compress=True), eaad_formats.read)
     by_nibabel = (image.to_filename, lambda path: np.asarray(nibabel.load(path, mmap=False).dataobj))
     cases = [
         ("bare bytes", ".bin", data.T.tofile, lambda path: np.fromfile(path, np.float32)),

@@ -8,16 +8,16 @@ import numpy as np
 
 import eaad
 from benchmarks.common import TOOTH, Bench, best_time, print_table, run_command
-from eaad.lattices.resampling import Resampled
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
-from eaad.resources import default_threads
-from eaad.running.settings import grid_of
-from eaad.sources import ArraySupply, gather
-from filters.core.memory_scene import MemoryScene
-from filters.design.designer import design
-from filters.design.lattice import Lattice
-from filters.registry import find_method
+from eaad.jobs.lattices.resampling import Resampled
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad.storage.resources import default_threads
+from eaad.volumes.grids import grid_of
+from eaad.volumes.supplies import ArraySupply, gather
+from eaad_filters.lattices.design.designer import design
+from eaad_filters.lattices.design.lattice import Lattice
+from eaad_filters.methods.registry import find_method
+from eaad_filters.solver.memory_scene import MemoryScene
 
 STEPS = 5
 

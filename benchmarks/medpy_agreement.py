@@ -6,7 +6,7 @@ import numpy as np
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, best_time, print_table
-from eaad.noise import add_noise
+from eaad.simulation.added_noise import add_noise
 
 STEPS, K, DT = 10, 40, 0.1
 

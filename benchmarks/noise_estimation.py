@@ -10,20 +10,20 @@ from scipy import ndimage
 
 from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
 from benchmarks.reproduce import _table1
-from eaad.denoising.api import denoise, measure_noise
-from eaad.denoising.job import Denoising
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
+from eaad.api.denoise import denoise, measure_noise
+from eaad.jobs.denoising.job import Denoising
 from eaad.running.job import Frame
-from filters.core.fields import U
-from filters.core.greyscale import enter_grey_levels
-from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
-from filters.core.scene import Scene
-from filters.core.timeloop import evolve
-from filters.core.watching import Run, Watcher
-from filters.noise.risk import MOST_STEPS
-from filters.registry import find_method, method_names
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad_filters.compiler.fields import U
+from eaad_filters.core.grid import Grid
+from eaad_filters.methods.registry import find_method, method_names
+from eaad_filters.noise.risk import MOST_STEPS
+from eaad_filters.solver.greyscale import enter_grey_levels
+from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.timeloop import evolve
+from eaad_filters.solver.watching import Run, Watcher
 
 PERCENTAGES = (2, 5, 9, 15)
 KINDS = ("gaussian", "rician", "poisson", "speckle", "salt-pepper")

@@ -5,7 +5,7 @@ from skimage.metrics import structural_similarity
 
 from benchmarks.common import BRAINWEB, Bench, best_time, print_table
 from eaad.metrics import evaluate
-from eaad.noise import add_noise
+from eaad.simulation.added_noise import add_noise
 
 
 def main(bench: Bench) -> None:

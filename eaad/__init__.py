@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from eaad.version import __version__
 
 if TYPE_CHECKING:
-    from eaad.denoising.api import NoiseEstimate, denoise, measure_noise
-    from eaad.diffusion import diffuse
+    from eaad.api.denoise import NoiseEstimate, denoise, measure_noise
+    from eaad.api.diffuse import diffuse
     from eaad.errors import DataError, ParameterError
-    from eaad.files import read, write
     from eaad.metrics import Scores, evaluate
-    from eaad.noise import add_noise
-    from eaad.phantoms import phantom
-    from io_formats import Geometry, Header, Volume, VolumeFileError
+    from eaad.simulation.added_noise import add_noise
+    from eaad.simulation.phantoms import phantom
+    from eaad.volumes.files import read, write
+    from eaad_formats import Geometry, Header, Volume, VolumeFileError
 
 __all__ = [
     "DataError",
@@ -41,14 +41,14 @@ __all__ = [
 
 # Imported on first use, so that `eaad --help` does not wait for NumPy.
 _HOMES = {
-    "eaad.denoising.api": ("NoiseEstimate", "denoise", "measure_noise"),
-    "eaad.diffusion": ("diffuse",),
+    "eaad.api.denoise": ("NoiseEstimate", "denoise", "measure_noise"),
+    "eaad.api.diffuse": ("diffuse",),
     "eaad.errors": ("DataError", "ParameterError"),
-    "eaad.files": ("read", "write"),
+    "eaad.volumes.files": ("read", "write"),
     "eaad.metrics": ("Scores", "evaluate"),
-    "eaad.noise": ("add_noise",),
-    "eaad.phantoms": ("phantom",),
-    "io_formats": ("Geometry", "Header", "Volume", "VolumeFileError"),
+    "eaad.simulation.added_noise": ("add_noise",),
+    "eaad.simulation.phantoms": ("phantom",),
+    "eaad_formats": ("Geometry", "Header", "Volume", "VolumeFileError"),
 }
 
 

@@ -1,6 +1,6 @@
 """The errors that the jobs raise. Each has a text of one or two lines, fit to show to a user."""
 
-from filters.core.parameters import ParameterError, did_you_mean
+from eaad_filters.core.parameters import ParameterError, did_you_mean
 
 __all__ = ["DataError", "ParameterError", "describe_failure", "did_you_mean"]
 
@@ -12,7 +12,7 @@ class DataError(ValueError):
 def describe_failure(error: Exception) -> str:
     if isinstance(error, DataError | ParameterError):
         return str(error)
-    from io_formats import VolumeFileError
+    from eaad_formats import VolumeFileError
 
     if isinstance(error, VolumeFileError):
         return str(error)

@@ -1,16 +1,16 @@
 """What a filter in another package is written with. docs/architecture.md has a worked example."""
 
-from filters.core.blocks import Operator
-from filters.core.derivatives import gradient, hessian
-from filters.core.expr import Expr, exp, maximum, minimum, sqrt, total, where
-from filters.core.fields import Field, Staged, Stored, U
-from filters.core.grid import Grid, along
-from filters.core.method import Method
-from filters.core.parameters import Parameter, Values
-from filters.core.scene import Scene
-from filters.core.smoothing import gaussian
-from filters.core.survey import means, sample
-from filters.core.sweep import sweep
+from eaad_filters.calculus.derivatives import gradient, hessian
+from eaad_filters.calculus.smoothing import gaussian
+from eaad_filters.compiler.expr import Expr, exp, maximum, minimum, sqrt, total, where
+from eaad_filters.compiler.fields import Field, Staged, Stored, U
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid, along
+from eaad_filters.core.parameters import Parameter, Values
+from eaad_filters.solver.method import Method
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.statistics import means, sample
 
 __all__ = [
     "Expr",

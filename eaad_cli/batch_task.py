@@ -18,7 +18,7 @@ from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths
 from eaad_cli.reading import Reader
 
 if TYPE_CHECKING:
-    from eaad.batch.planning import Pairing
+    from eaad.jobs.batch.planning import Pairing
 
 
 def single_command(name: str) -> Any:
@@ -38,8 +38,8 @@ class Task:
 
     @classmethod
     def of(cls, command: str, pairing: Pairing, options: dict[str, Any], resume: bool, remote: bool) -> Task:
-        from eaad.batch.planning import aid_of
-        from io_formats import split_suffix
+        from eaad.jobs.batch.planning import aid_of
+        from eaad_formats import split_suffix
 
         def beside_the_output(path: str) -> str:
             if Path(path).name != path:
@@ -95,7 +95,7 @@ def run_task(task: Task) -> dict[str, Any]:
 
 
 def _located(task: Task) -> tuple[str, str, dict[str, Any]]:
-    from eaad.presets import preset_names
+    from eaad.jobs.presets import preset_names
 
     folder, names = Path(task.folder or ""), {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS}
     if task.options.get("preset") in preset_names():
@@ -105,7 +105,7 @@ def _located(task: Task) -> tuple[str, str, dict[str, Any]]:
 
 
 def _require_same_settings(command: str, source: str, target: str, options: dict[str, Any]) -> None:
-    from eaad.batch.finished import require_made_by
+    from eaad.jobs.batch.finished import require_made_by
     from eaad.running.filtering import Filtering
     from eaad.running.settings import Settings
 

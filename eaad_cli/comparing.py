@@ -14,10 +14,10 @@ from eaad_cli.output import print_table
 from eaad_cli.reading import Reader
 
 if TYPE_CHECKING:
-    from eaad.comparison.candidates import Candidate
-    from eaad.comparison.crop import Crop
-    from eaad.comparison.trials import Trial
-    from io_formats import Header
+    from eaad.jobs.comparison.candidates import Candidate
+    from eaad.jobs.comparison.crop import Crop
+    from eaad.jobs.comparison.trials import Trial
+    from eaad_formats import Header
 
 _COLUMNS = {
     "panel": ("panel", ""),
@@ -73,7 +73,7 @@ class Repeater:
 
 
 def row_of(number: int, name: str, trial: Trial, crop: Crop) -> dict[str, Any]:
-    from filters.adaptive.region import box_text
+    from eaad_filters.methods.adaptive.region import box_text
 
     scores = dataclasses.asdict(trial.scores) if trial.scores else {}
     row = {"panel": number, "name": name, "crop": box_text(crop.shown)}
@@ -97,8 +97,8 @@ def _output_name(source: str, header: Header) -> tuple[str, str]:
     """Like the input's, in the current folder; NRRD where its own format cannot take the result."""
     import numpy as np
 
-    from eaad.files import retyped
-    from io_formats import VolumeFileError, check_output, split_suffix
+    from eaad.volumes.files import retyped
+    from eaad_formats import VolumeFileError, check_output, split_suffix
 
     stem, suffix = split_suffix("filtered" if source == "-" else Path(source).absolute().name)
     try:

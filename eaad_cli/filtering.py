@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def _parse_size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
-    from eaad.resources import parse_bytes
+    from eaad.storage.resources import parse_bytes
 
     try:
         size = None if text is None else parse_bytes(text)
@@ -71,7 +71,7 @@ def filter_file(
     """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
     from eaad.running.filtering import Filtering
     from eaad.running.settings import Settings
-    from io_formats import atomic_path, check_path
+    from eaad_formats import atomic_path, check_path
 
     chosen = Settings(**settings)
     destination = chosen.destination(target).check()

@@ -11,7 +11,7 @@ from eaad_cli.options import Decorator, file_option, together
 
 
 def complete_methods(context: click.Context, option: click.Parameter, typed: str) -> list[str]:
-    from eaad.catalogue import method_names
+    from eaad.jobs.catalogue import method_names
 
     return [name for name in method_names() if name.startswith(typed)]
 
@@ -19,7 +19,7 @@ def complete_methods(context: click.Context, option: click.Parameter, typed: str
 def complete_presets(context: click.Context, option: click.Parameter, typed: str) -> list[Any]:
     from click.shell_completion import CompletionItem
 
-    from eaad.presets import preset_names
+    from eaad.jobs.presets import preset_names
 
     return [name for name in preset_names() if name.startswith(typed)] or [CompletionItem(typed, "file")]
 

@@ -11,7 +11,7 @@ import click
 from eaad_cli.messages import console
 
 if TYPE_CHECKING:
-    from eaad.sources import Supply
+    from eaad.volumes.supplies import Supply
 
 AXIS = click.Choice(["x", "y", "z"])
 

@@ -14,9 +14,9 @@ from eaad_cli.messages import console
 from eaad_cli.options import together
 
 if TYPE_CHECKING:
-    from eaad.files import Destination
-    from eaad.sources import Supply
-    from io_formats import Source
+    from eaad.volumes.files import Destination
+    from eaad.volumes.supplies import Supply
+    from eaad_formats import OpenVolume
 
 
 @dataclasses.dataclass
@@ -33,10 +33,10 @@ class Reader:
         layout = {name: options.pop(name) for name in _LAYOUT}
         return cls(options.pop("spacing"), layout, options.pop("lattice", None))
 
-    def open(self, path: str, destination: Destination | None = None) -> Source:
+    def open(self, path: str, destination: Destination | None = None) -> OpenVolume:
         """The volume's header, with its voxels on demand. Use it as a context manager."""
-        from eaad.sources import with_spacing
-        from io_formats import ReadOptions, check_input_survives, open_volume
+        from eaad.volumes.supplies import with_spacing
+        from eaad_formats import ReadOptions, check_input_survives, open_volume
 
         if path == "-":
             if self._used_stdin:
@@ -56,12 +56,12 @@ class Reader:
 
     def open_rereadable(self, path: str, resources: ExitStack) -> Supply:
         """For several passes: a pipe's voxels are kept in memory."""
-        from eaad.sources import rereadable
+        from eaad.volumes.supplies import rereadable
 
         return rereadable(resources.enter_context(self.open(path)), path)
 
 
-def _declare_bcc(source: Source) -> None:
+def _declare_bcc(source: OpenVolume) -> None:
     if source.header.lattice == "bcc":
         raise click.UsageError(
             f"{source.name} is on the BCC lattice; resample it with `eaad convert --lattice cc`"

@@ -34,7 +34,7 @@ def take_preview(options: dict[str, Any]) -> list[Observer]:
     if not path:
         return []
     from eaad.pictures.figures import check_picture
-    from eaad.watching.preview import Preview
+    from eaad.side_outputs.preview import Preview
 
     check_picture(path, options.get("force", False))
     return [Preview(path)]
@@ -53,11 +53,11 @@ def take_observers(source: str, target: str, options: dict[str, Any]) -> list[Ob
     open_reference = functools.partial(options["reader"].open_rereadable, reference)
     observers = take_preview(options)
     if table or plot:
-        from eaad.watching.trace import Trace
+        from eaad.side_outputs.trace import Trace
 
         observers.append(Trace(table, plot, open_reference if reference else None, bool(options["mask"])))
     if every:
-        from eaad.watching.snapshots import Snapshots
+        from eaad.side_outputs.snapshots import Snapshots
 
         require_free = functools.partial(require_distinct_files, source, target, given)
         observers.append(Snapshots(every, save_as or target, require_free))

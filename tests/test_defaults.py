@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import eaad
-from eaad.catalogue import method_names
-from eaad.presets import preset_names
+from eaad.jobs.catalogue import method_names
+from eaad.jobs.presets import preset_names
 
 FOLDER = Path(__file__).with_name("defaults")
 # Of the change that the filter makes. With and without fused multiply-add, results differ by 1e-4 at most.

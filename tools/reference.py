@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from eaad.catalogue import describe_method, find_method, method_names, show_default
-from eaad.history import show
-from eaad.presets import load_preset, preset_names
+from eaad.jobs.catalogue import describe_method, find_method, method_names, show_default
+from eaad.jobs.presets import load_preset, preset_names
+from eaad.volumes.history import show
 from eaad_cli.main import cli
 from eaad_cli.reading import read_options
 

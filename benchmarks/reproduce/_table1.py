@@ -3,7 +3,7 @@
 import numpy as np
 
 from eaad.metrics import Scores, evaluate
-from eaad.noise import add_noise
+from eaad.simulation.added_noise import add_noise
 
 # The paper states the Rician level here, and the Gaussian one in its appendix C. Over the head, Poisson
 # noise has MSE = level·mean(f) and speckle MSE = level²·mean(f²), with mean(f) = 77.38 and mean(f²) = 9256.

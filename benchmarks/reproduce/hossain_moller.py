@@ -8,19 +8,19 @@ from scipy import ndimage
 import eaad
 from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table
 from benchmarks.reproduce import _table1
-from eaad.diffusion import Diffusion
+from eaad.jobs.diffusion import Diffusion
 from eaad.metrics import evaluate
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
 from eaad.pictures.figures import picture
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import sections_of
 from eaad.pictures.view import View
-from eaad.resources import default_threads
 from eaad.running.filtering import Filtering
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
-from eaad.watching.trace import Trace
+from eaad.side_outputs.trace import Trace
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad.storage.resources import default_threads
+from eaad.volumes.supplies import ArraySupply, as_volume
 
 ANGIOGRAM = "aneurism.nrrd"
 GREY_LEVELS = 0, 255

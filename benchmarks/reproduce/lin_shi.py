@@ -5,12 +5,12 @@ from skimage import color, data
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, print_table, psnr
-from eaad.diffusion import Diffusion
-from eaad.noise import add_noise
+from eaad.jobs.diffusion import Diffusion
 from eaad.pictures.figures import picture
 from eaad.running.filtering import Filtering
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
+from eaad.simulation.added_noise import add_noise
+from eaad.volumes.supplies import ArraySupply, as_volume
 
 # For each half-width of uniform noise: steps, and thin-edge less Catté on the whole, flat and edge areas.
 PAPER = {15: (16, 1.18, -0.02, 2.16), 30: (34, 1.06, -0.01, 1.91), 50: (46, 1.64, 0.11, 2.17)}

@@ -6,13 +6,13 @@ import numpy as np
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, print_table
-from eaad.diffusion import Diffusion
-from eaad.foc import Tracer
-from eaad.noise import add_noise
-from eaad.pictures.characteristics import SIZE, draw_characteristics
+from eaad.jobs.diffusion import Diffusion
+from eaad.jobs.foc.characteristics import Tracer
+from eaad.jobs.foc.plot import SIZE, draw_characteristics
 from eaad.pictures.figures import picture
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
+from eaad.simulation.added_noise import add_noise
+from eaad.volumes.supplies import ArraySupply, as_volume
 
 STEPS = 200
 WHITE_MATTER = 3

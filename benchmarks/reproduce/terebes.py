@@ -6,18 +6,18 @@ import numpy as np
 
 import eaad
 from benchmarks.common import Bench, print_table, psnr
-from eaad.diffusion import Diffusion
+from eaad.jobs.diffusion import Diffusion
 from eaad.metrics import evaluate
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
 from eaad.pictures.figures import picture
 from eaad.running.filtering import Filtering
 from eaad.running.job import Frame, Observer
 from eaad.running.settings import Settings
-from eaad.sources import ArraySupply, as_volume
-from filters.core.fields import U
-from filters.core.scene import Scene
-from filters.core.watching import Run, Watcher
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad_filters.compiler.fields import U
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.watching import Run, Watcher
 
 BLOCKS = 7
 CLASSES = (30, 40), (50, 60)

@@ -9,17 +9,17 @@ import numpy as np
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, print_table, psnr
-from eaad.lattices.accuracy import convergence_order, surface_errors
-from eaad.lattices.resampling import Resampled
-from eaad.lattices.stencils import plot_coefficients
-from eaad.noise import add_noise
-from eaad.phantoms import phantom
-from eaad.sources import ArraySupply, gather
-from filters.core import curvature
-from filters.core.derivatives import hessian
-from filters.core.grid import Grid
-from filters.core.stencils import CATALOGUE, CORNER_LAPLACIAN, diffusion_stencil
-from filters.splines.spline import site_positions
+from eaad.jobs.lattices.accuracy import convergence_order, surface_errors
+from eaad.jobs.lattices.resampling import Resampled
+from eaad.jobs.lattices.stencils import plot_coefficients
+from eaad.simulation.added_noise import add_noise
+from eaad.simulation.phantoms import phantom
+from eaad.volumes.supplies import ArraySupply, gather
+from eaad_filters.calculus.derivatives import hessian
+from eaad_filters.calculus.stencils import CATALOGUE, CORNER_LAPLACIAN, diffusion_stencil
+from eaad_filters.core.grid import Grid
+from eaad_filters.lattices.splines.spline import site_positions
+from eaad_filters.methods.curvature import surface as curvature
 
 GREY = (0, 255)
 MOST_STEPS = 40

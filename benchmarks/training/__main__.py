@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.training.network import fit
 from benchmarks.training.scenes import between, random_noise, random_scene
-from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
-from filters.core.sweep import sweep
-from filters.patches.blend import WEIGHTS, circumstances
-from filters.patches.evidence import evidence
-from filters.patches.stages import add_guided_means, guide_error
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.grid import Grid
+from eaad_filters.methods.patches.blend import WEIGHTS, circumstances
+from eaad_filters.methods.patches.engine import add_guided_means, guide_error
+from eaad_filters.methods.patches.evidence import evidence
+from eaad_filters.solver.memory_scene import MemoryScene
 
 SHAPES = {(32, 40, 48): 0.8, (1, 128, 128): 0.14, (2, 96, 96): 0.02, (4, 80, 80): 0.04}
 """And their shares of the scenes."""

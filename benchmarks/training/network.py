@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from filters.patches.evidence import CORRECTIONS
+from eaad_filters.methods.patches.evidence import CORRECTIONS
 
 HIDDEN = 32
 BATCH = 512

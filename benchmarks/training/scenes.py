@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-from filters.patches.noise_model import Noise
+from eaad_filters.methods.patches.noise_model import Noise
 
 Shape = tuple[int, int, int]
 

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad.files import warn
-from eaad.grids import require_same_grid
 from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
 from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
-from eaad.resources import default_threads
 from eaad.running.memory_scenes import memory_scenes
-from eaad.running.settings import grid_of
-from eaad.sources import ArraySupply, Supply, as_volume, planes_per_block
-from filters.core.memory_scene import MemoryScene
-from io_formats import Volume
+from eaad.storage.resources import default_threads
+from eaad.volumes.files import warn
+from eaad.volumes.grids import grid_of, require_same_grid
+from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
+from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_formats import Volume
 
 
 @dataclass(frozen=True)

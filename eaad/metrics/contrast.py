@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.core.blocks import Block, Operator, Probe
-from filters.core.expr import total, where
-from filters.core.fields import Stored
-from filters.core.greyscale import selected
-from filters.core.grid import Grid, Offset, along
-from filters.core.scene import Scene
-from filters.core.sweep import sweep
+from eaad_filters.compiler.expr import total, where
+from eaad_filters.compiler.fields import Stored
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.blocks import Block, Operator, Probe
+from eaad_filters.core.grid import Grid, Offset, along
+from eaad_filters.solver.greyscale import selected
+from eaad_filters.solver.scene import Scene
 
 ZONES = "zones"
 _CORE, _INNER_RIM, _OUTER_RIM = 1, 2, 3

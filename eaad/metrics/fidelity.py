@@ -12,10 +12,10 @@ from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
 from eaad.metrics.windows import C1, C2, FIRST, RADIUS, SECOND, similarity, window_step
-from filters.core.blocks import Block, Operator, Probe
-from filters.core.greyscale import GreyScale, selected
-from filters.core.jit.kernel import kernel
-from filters.core.scene import Scene
+from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.core.blocks import Block, Operator, Probe
+from eaad_filters.solver.greyscale import GreyScale, selected
+from eaad_filters.solver.scene import Scene
 
 REFERENCE = "reference"
 """The scene's field that holds the truth, in its own type."""

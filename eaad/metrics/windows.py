@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 
-from filters.core.blocks import Operator
-from filters.core.expr import Expr, Operand, as_expr, maximum, total, where
-from filters.core.fields import Field, Stored, staged_together
-from filters.core.grid import Grid, along
-from filters.core.smoothing import gaussian_taps
-from filters.core.sweep import sweep
+from eaad_filters.calculus.smoothing import gaussian_taps
+from eaad_filters.compiler.expr import Expr, Operand, as_expr, maximum, total, where
+from eaad_filters.compiler.fields import Field, Stored, staged_together
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid, along
 
 RADIUS = 5
 C1 = (0.01 * 255) ** 2

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eaad.errors import ParameterError
-from io_formats import atomic_path, check_path
+from eaad_formats import atomic_path, check_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

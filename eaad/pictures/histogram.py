@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eaad.running.settings import grid_of
-from filters.core.bcc import voxel_length
-from filters.core.derivatives import gradient
-from filters.core.expr import Expr, sqrt
-from filters.core.fields import U
-from filters.core.greyscale import INPUT, GreyScale, enter_grey_levels
-from filters.core.memory_scene import MemoryScene
-from filters.core.survey import sample, survey
-from io_formats import Volume
+from eaad.volumes.grids import grid_of
+from eaad_filters.calculus.bcc import voxel_length
+from eaad_filters.calculus.derivatives import gradient
+from eaad_filters.compiler.expr import Expr, sqrt
+from eaad_filters.compiler.fields import U
+from eaad_filters.solver.greyscale import INPUT, GreyScale, enter_grey_levels
+from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_filters.solver.statistics import sample, survey
+from eaad_formats import Volume
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

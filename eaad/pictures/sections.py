@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eaad.errors import ParameterError
-from eaad.grids import orientation
-from io_formats import Header, Volume
+from eaad.volumes.grids import orientation
+from eaad_formats import Header, Volume
 
 Point = tuple[int, int, int]
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from eaad.errors import DataError, ParameterError
-from eaad.grids import require_same_grid
 from eaad.pictures.curves import draw_profiles, mark_profile
 from eaad.pictures.figures import drawable, picture, place_axes
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import Point, Section, chosen_point, cut_sections, shown_normals
-from eaad.sources import Supply, frames_of, planes_per_block
-from io_formats import Header, Volume
+from eaad.volumes.grids import require_same_grid
+from eaad.volumes.supplies import Supply, frames_of, planes_per_block
+from eaad_formats import Header, Volume
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,20 +15,20 @@ from typing import Any
 
 import numpy as np
 
-from eaad.casting import Caster, output_type
-from eaad.files import retyped
-from eaad.grids import require_same_grid
-from eaad.history import with_history
-from eaad.resources import default_threads
 from eaad.running.job import Frame, Job, Observer, Occasion
 from eaad.running.placement import Placement, require_memory
-from eaad.running.settings import Settings, grid_of
-from eaad.sources import Supply
+from eaad.running.settings import Settings
+from eaad.storage.resources import default_threads
 from eaad.version import __version__
-from filters.core.blocks import Block, Operator, Probe, runs
-from filters.core.greyscale import INPUT, MASK, RESULT, enter_grey_levels
-from filters.core.scene import Scene
-from io_formats import Volume, gather_blocks, shared_output, split_suffix
+from eaad.volumes.casting import Caster, output_type
+from eaad.volumes.files import retyped
+from eaad.volumes.grids import grid_of, require_same_grid
+from eaad.volumes.history import with_history
+from eaad.volumes.supplies import Supply
+from eaad_filters.core.blocks import Block, Operator, Probe, runs
+from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, enter_grey_levels
+from eaad_filters.solver.scene import Scene
+from eaad_formats import Volume, gather_blocks, shared_output, split_suffix
 
 REPORT_VERSION = 1
 

@@ -9,15 +9,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from eaad.casting import working_precision
 from eaad.running.settings import Settings
-from eaad.sources import Supply
-from filters.core.blocks import Operator
-from filters.core.greyscale import INPUT, GreyScale
-from filters.core.grid import Grid
-from filters.core.scene import Scene
-from filters.core.watching import Watcher
-from io_formats import Header
+from eaad.volumes.casting import working_precision
+from eaad.volumes.supplies import Supply
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid
+from eaad_filters.solver.greyscale import INPUT, GreyScale
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.watching import Watcher
+from eaad_formats import Header
 
 
 @dataclass

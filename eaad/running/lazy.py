@@ -7,11 +7,11 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from eaad.casting import Caster
 from eaad.errors import ParameterError
 from eaad.running.filtering import Filtering
 from eaad.storage.lazy_scene import LazyScene
-from filters.core.greyscale import INPUT, MASK, RESULT
+from eaad.volumes.casting import Caster
+from eaad_filters.solver.greyscale import INPUT, MASK, RESULT
 
 
 def filter_lazily(filtering: Filtering, data: Any, mask: Any) -> Any:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from eaad.sources import Supply, frames_of
-from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
+from eaad.volumes.supplies import Supply, frames_of
+from eaad_filters.core.grid import Grid
+from eaad_filters.solver.memory_scene import MemoryScene
 
 
 def memory_scenes(

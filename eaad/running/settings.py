@@ -10,10 +10,8 @@ from dataclasses import dataclass
 from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
-from eaad.files import Destination
-from eaad.sources import as_numbers
-from filters.core.grid import Grid
-from io_formats import Header
+from eaad.volumes.files import Destination
+from eaad.volumes.supplies import as_numbers
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,3 @@ class Settings:
 
     def destination(self, path: str | os.PathLike[str]) -> Destination:
         return Destination(path, self.force, self.compress, self.zarr_version)
-
-
-def grid_of(header: Header, ignore_spacing: bool = False) -> Grid:
-    cubes = (2.0, 2.0, 1.0) if header.lattice == "bcc" else (1.0, 1.0, 1.0)
-    spacing = cubes if ignore_spacing else header.geometry.spacing or cubes
-    return Grid.relative(header.shape[:3], spacing, header.lattice)

@@ -13,7 +13,7 @@ from typing import Any
 
 from eaad.errors import DataError
 from eaad.storage.stores import blaming
-from filters.core.locking import exclusively
+from eaad_filters.core.locking import exclusively
 
 FORMAT_VERSION = 1
 _INDEX = "checkpoint.json"

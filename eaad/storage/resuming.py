@@ -14,10 +14,10 @@ from typing import Any
 
 from eaad.storage.saves import Saves
 from eaad.version import __version__
-from filters.core.blocks import Operator
-from filters.core.journal import Journal
-from filters.core.scene import Scene
-from filters.core.watching import Run
+from eaad_filters.core.blocks import Operator
+from eaad_filters.solver.journal import Journal
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.watching import Run
 
 LEAST_SECONDS_BETWEEN_SAVES = 1.0
 _WORK_FOR_EACH_SAVE = 20

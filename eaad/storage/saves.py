@@ -16,8 +16,8 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.storage.checkpoint import Checkpoint
 from eaad.storage.stores import FolderStore, blaming
-from filters.core.blocks import Block, Operator, Probe, runs
-from filters.core.scene import Scene
+from eaad_filters.core.blocks import Block, Operator, Probe, runs
+from eaad_filters.solver.scene import Scene
 
 _INDEX = "saves.json"
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.core.blocks import Block, Operator, widened
-from filters.core.grid import Grid
-from filters.core.memory_scene import compute_in_parallel
-from filters.core.threads import Threads
+from eaad_filters.core.blocks import Block, Operator, widened
+from eaad_filters.core.grid import Grid
+from eaad_filters.core.threads import Threads
+from eaad_filters.solver.memory_scene import compute_in_parallel
 
 # Reading and writing a plane takes about as long as this many steps of a quick filter.
 _STORAGE_COST = 3

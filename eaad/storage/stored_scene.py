@@ -11,10 +11,10 @@ import numpy as np
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import Store
 from eaad.storage.workers import Workers
-from filters.core.blocks import Block, Operator, Probe, split, widened
-from filters.core.grid import Grid
-from filters.core.scene import Scene
-from filters.core.threads import Threads
+from eaad_filters.core.blocks import Block, Operator, Probe, split, widened
+from eaad_filters.core.grid import Grid
+from eaad_filters.core.threads import Threads
+from eaad_filters.solver.scene import Scene
 
 T = TypeVar("T")
 

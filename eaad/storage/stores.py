@@ -15,7 +15,7 @@ from typing import IO, Protocol
 import numpy as np
 
 from eaad.errors import DataError
-from filters.core.grid import Grid
+from eaad_filters.core.grid import Grid
 
 
 class Store(Protocol):

@@ -55,9 +55,9 @@ def command(
     """
     if (level is None) == (snr is None):
         raise click.UsageError("give either --level or --snr")
-    from eaad.files import Destination
-    from eaad.noise import Noise, NoisySupply
-    from eaad.sources import rereadable
+    from eaad.simulation.added_noise import Noise, NoisySupply
+    from eaad.volumes.files import Destination
+    from eaad.volumes.supplies import rereadable
 
     noise = Noise(kind, level, snr, seed, clip)
     destination = Destination(target, **writing).check()

@@ -92,8 +92,8 @@ def _run_batch(
     summary: str | None,
     **options: Any,
 ) -> int:
-    from eaad.batch import planning
-    from eaad.resources import default_threads
+    from eaad.jobs.batch import planning
+    from eaad.storage.resources import default_threads
 
     relay_notes()
     single_command(name).take_job(dict(options))  # a wrong parameter is one error, not one for each file
@@ -129,7 +129,7 @@ def _run_batch(
 
 
 def _checked_suffix(suffix: str | None) -> str | None:
-    from io_formats import FORMATS
+    from eaad_formats import FORMATS
 
     suffix = suffix and "." + suffix.lstrip(".")
     if suffix and not any(suffix.lower() in format.suffixes for format in FORMATS if format.writer):
@@ -146,8 +146,8 @@ def _connect(scheduler: str, threads: int, out_dir: Path, stack: ExitStack) -> A
 
 
 def _share_of_one_job(max_memory: int | None, threads: int, jobs: int, client: Any) -> dict[str, Any]:
-    from eaad.resources import default_memory
     from eaad.storage.cluster import worker_memory
+    from eaad.storage.resources import default_memory
 
     if client:
         return {"scheduler": None, "threads": 1, "max_memory": max_memory or worker_memory(client)}
@@ -155,7 +155,7 @@ def _share_of_one_job(max_memory: int | None, threads: int, jobs: int, client: A
 
 
 def _outcomes(tasks: list[Task], jobs: int, client: Any) -> Generator[dict[str, Any], None, None]:
-    from eaad.batch.pools import in_processes, on_cluster
+    from eaad.jobs.batch.pools import in_processes, on_cluster
 
     if client:
         yield from on_cluster(run_task, tasks, client, failed)

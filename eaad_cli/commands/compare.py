@@ -26,8 +26,8 @@ from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
-    from eaad.comparison.candidates import Sweep
-    from eaad.sources import Supply
+    from eaad.jobs.comparison.candidates import Sweep
+    from eaad.volumes.supplies import Supply
 
 _AIDS = "mask", "reference"
 
@@ -95,10 +95,11 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
     eaad compare scan.nii.gz --method denoise,eed,ornrad --at 90 120 70 -o three.png
     eaad compare noisy.nrrd --method eaad --sweep iters=2,5,10,25 --reference clean.nrrd
     """
-    from eaad.comparison.candidates import choose_candidates, title_of
-    from eaad.comparison.crop import Crop, cut, require_something_to_filter, whole_range
-    from eaad.comparison.trials import Trials, save_sheet
-    from eaad.running.settings import Settings, grid_of
+    from eaad.jobs.comparison.candidates import choose_candidates, title_of
+    from eaad.jobs.comparison.crop import Crop, cut, require_something_to_filter, whole_range
+    from eaad.jobs.comparison.trials import Trials, save_sheet
+    from eaad.running.settings import Settings
+    from eaad.volumes.grids import grid_of
 
     _check_options(source, output, options)
     sweep, ignore_spacing = options["sweep"], options["ignore_spacing"]
@@ -161,7 +162,7 @@ def _check_options(source: str, output: str, options: dict[str, Any]) -> None:
 def _check_grids(source: Supply, others: Iterable[Supply], frame: int | None) -> int:
     """Gives the volume of the series to try."""
     from eaad.errors import DataError
-    from eaad.grids import require_same_grid
+    from eaad.volumes.grids import require_same_grid
 
     for other in others:
         require_same_grid(source.name, source.header, other.name, other.header, series=False)

@@ -43,9 +43,9 @@ def command(
     """
     if len(sources) > (2 if to_lattice else 1):
         raise click.UsageError("give one input and one output; two inputs are joined, which needs --lattice")
-    from eaad.files import Destination
-    from eaad.history import with_history
-    from eaad.sources import Supply
+    from eaad.volumes.files import Destination
+    from eaad.volumes.history import with_history
+    from eaad.volumes.supplies import Supply
 
     destination = Destination(target, **writing).check()
     with ExitStack() as files:
@@ -53,11 +53,11 @@ def command(
         supply: Supply = parts[0]
         joined = None
         if len(parts) == 2:
-            from eaad.lattices.joining import Joined
+            from eaad.jobs.lattices.joining import Joined
 
             supply = joined = Joined(*parts)
         if to_lattice and to_lattice != supply.header.lattice:
-            from eaad.lattices.resampling import Resampled
+            from eaad.jobs.lattices.resampling import Resampled
 
             supply = Resampled(supply, to_lattice, threads)
         values = {"dtype": dtype, "spacing": reader.spacing, "lattice": to_lattice, "joined": joined and True}

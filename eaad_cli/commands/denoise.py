@@ -11,7 +11,7 @@ from eaad_cli.paths import require_distinct_files
 from eaad_cli.watching import preview_option, take_preview
 
 if TYPE_CHECKING:
-    from eaad.denoising.job import Denoising
+    from eaad.jobs.denoising.job import Denoising
 
 job_options = together(
     click.option(
@@ -39,7 +39,7 @@ job_options = together(
 
 def take_job(options: dict[str, Any]) -> Denoising:
     """The job that `job_options` describe. It removes them from `options`."""
-    from eaad.denoising.job import Denoising
+    from eaad.jobs.denoising.job import Denoising
 
     given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
     return Denoising.choose(
@@ -52,7 +52,7 @@ def take_job(options: dict[str, Any]) -> Denoising:
 
 
 def summarise(report: dict[str, Any]) -> list[str]:
-    from eaad.denoising.words import noise_in_words, span
+    from eaad.jobs.denoising.words import noise_in_words, span
 
     volumes, actions = report["volumes"], []
     if any("salt-pepper" in volume["noise_parts"] for volume in volumes):
@@ -96,7 +96,7 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     require_distinct_files(source, target, options)
     observers = take_preview(options)
     if residual := options.pop("residual"):
-        from eaad.denoising.residual import Residual
+        from eaad.side_outputs.residual import Residual
 
         observers.append(Residual(residual))
     return filter_file(job, source, target, observers, summarise, **options)

@@ -17,7 +17,7 @@ from eaad_cli.paths import require_distinct_files
 from eaad_cli.watching import take_observers, watch_options
 
 if TYPE_CHECKING:
-    from eaad.diffusion import Diffusion
+    from eaad.jobs.diffusion import Diffusion
 
 _PARAMETER_FLAGS = ("iters", "dt", "sigma", "rho", "lambda", "eta", "order", "stop", "tolerance")
 
@@ -50,7 +50,7 @@ job_options = together(
 
 def take_job(options: dict[str, Any]) -> Diffusion:
     """The job that `job_options` describe. It removes them from `options`."""
-    from eaad.diffusion import Diffusion
+    from eaad.jobs.diffusion import Diffusion
 
     given = given_parameters(
         options.pop("assignments"), {name: options.pop(name) for name in _PARAMETER_FLAGS}
@@ -95,7 +95,7 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
     """
     job = take_job(options)
-    from eaad.watching.maps import SavedMap
+    from eaad.side_outputs.maps import SavedMap
 
     require_distinct_files(source, target, options)
     observers = take_observers(source, target, options)

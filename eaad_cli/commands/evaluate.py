@@ -67,8 +67,8 @@ def command(
         raise click.UsageError("only one volume can come from standard input")
     from eaad.errors import DataError
     from eaad.metrics import Evaluation
-    from eaad.tables import write_csv
-    from io_formats import VolumeFileError
+    from eaad.side_outputs.tables import write_csv
+    from eaad_formats import VolumeFileError
 
     rows = []
     with ExitStack() as stack:

@@ -16,7 +16,7 @@ from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
-    from eaad.foc import Characteristic
+    from eaad.jobs.foc.characteristics import Characteristic
 
 _SOUZAS_METHODS = "generalized-scale", "ball-scale", "complex"
 
@@ -68,9 +68,9 @@ def command(
         raise click.UsageError("the curve runs for --iters steps, so --set cannot give iters or stop")
     if both := set(methods) & set(presets):
         raise click.UsageError(f"{min(both)} is given as a method and as a preset; trace them in two runs")
-    from eaad.diffusion import Diffusion
-    from eaad.foc import Tracer
-    from eaad.pictures.characteristics import SIZE, draw_characteristics
+    from eaad.jobs.diffusion import Diffusion
+    from eaad.jobs.foc.characteristics import Tracer
+    from eaad.jobs.foc.plot import SIZE, draw_characteristics
     from eaad.pictures.figures import check_picture, picture
     from eaad.running.settings import Settings
 
@@ -105,7 +105,7 @@ def command(
 
 
 def _print_points(curves: Mapping[str, Characteristic]) -> None:
-    from eaad.tables import write_csv
+    from eaad.side_outputs.tables import write_csv
 
     rows: list[dict[str, Any]] = [
         {"filter": name, "iteration": step, "residual_noise": float(noise), "relative_contrast": float(gain)}

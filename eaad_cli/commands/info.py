@@ -12,7 +12,7 @@ from eaad_cli.output import print_table, to_json
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
-    from eaad.sources import Supply
+    from eaad.volumes.supplies import Supply
 
 
 @eaad_command("info")
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 @read_options
 def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, threads: int) -> int:
     """Show shape, type, geometry, range and history."""
-    from eaad.inspection import describe_volume
-    from io_formats import VolumeFileError
+    from eaad.jobs.inspection import describe_volume
+    from eaad_formats import VolumeFileError
 
     status = 0
     for path in paths:
@@ -46,9 +46,9 @@ def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, 
 
 def _with_noise(source: Supply, path: str, threads: int) -> dict[str, Any]:
     """As in a report, the top level describes the first volume of a series, and "volumes" each of them."""
-    from eaad.denoising.measuring import describe_noise
-    from eaad.inspection import describe_volume
-    from eaad.sources import rereadable
+    from eaad.jobs.denoising.measuring import describe_noise
+    from eaad.jobs.inspection import describe_volume
+    from eaad.volumes.supplies import rereadable
 
     supply = rereadable(source, path)
     volumes = describe_noise(supply, threads=threads)
@@ -56,7 +56,7 @@ def _with_noise(source: Supply, path: str, threads: int) -> dict[str, Any]:
 
 
 def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:
-    from eaad.grids import numbers
+    from eaad.volumes.grids import numbers
 
     def stated(values: Any, after: str = "") -> str:
         return f"{numbers(values)} {after}" if values else "not stated"
@@ -77,7 +77,7 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:
     if facts["inf_count"]:
         yield "infinite", facts["inf_count"]
     if "noise" in facts:
-        from eaad.denoising.words import noise_in_words
+        from eaad.jobs.denoising.words import noise_in_words
 
         yield "noise", noise_in_words(facts["volumes"])
     yield from (("history", line) for line in facts["history"])

@@ -13,8 +13,8 @@ from eaad_cli.output import print_table, to_json
 @json_option
 def command(name: str | None, as_json: bool, threads: int) -> None:
     """List the filters with their parameters, units and sources."""
-    from eaad.catalogue import describe_method, find_method, method_names, show_default
     from eaad.errors import ParameterError
+    from eaad.jobs.catalogue import describe_method, find_method, method_names, show_default
 
     for each in [name] if name else method_names():
         try:

@@ -57,8 +57,8 @@ def command(
     eaad phantom head head.nii.gz --labels tissues.nii.gz
     eaad phantom vessels - --shape 64 64 64 --seed 3 | eaad view - -o vessels.png
     """
-    from eaad.files import Destination
-    from eaad.phantoms import PhantomSupply
+    from eaad.simulation.phantoms import PhantomSupply
+    from eaad.volumes.files import Destination
 
     require_distinct([], target, [labels])
     outputs = [(PhantomSupply(name, shape, seed, lattice, labels=False), target, dtype)]

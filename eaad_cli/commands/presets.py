@@ -17,8 +17,8 @@ def command(name: str | None, as_json: bool, threads: int) -> None:
     eaad presets denoising > mine.yaml
     eaad diffuse in.nrrd out.nrrd --preset mine.yaml
     """
-    from eaad.history import show
-    from eaad.presets import load_preset, preset_names
+    from eaad.jobs.presets import load_preset, preset_names
+    from eaad.volumes.history import show
 
     presets = {each: load_preset(each) for each in ([name] if name else preset_names())}
     if as_json:

@@ -82,8 +82,8 @@ def command(
     eaad render vessels.nrrd -o vessels.png --mode mip
     """
     titles = titles_for(sources, titles) if titles or len(sources) > 1 else []
-    from eaad.rendering.renderer import Renderer
-    from eaad.rendering.sheet import check_sheet, save_sheet
+    from eaad.pictures.rendering.renderer import Renderer
+    from eaad.pictures.rendering.sheet import check_sheet, save_sheet
 
     renderer = Renderer(frame=volume or 0, white=background == "white", **settings)
     check_sheet(output, force)

@@ -11,8 +11,8 @@ from eaad_cli.options import eaad_command, file_option, force_option, json_optio
 from eaad_cli.output import print_table, to_json
 
 if TYPE_CHECKING:
-    from filters.core.stencils import Stencil
-    from filters.design.lattice import Lattice
+    from eaad_filters.calculus.stencils import Stencil
+    from eaad_filters.lattices.design.lattice import Lattice
 
 _report_options = together(
     json_option,
@@ -36,7 +36,7 @@ def command() -> None:
 @_report_options
 def list_command(as_json: bool, plot: str | None, force: bool, threads: int) -> None:
     """List the filters of Hossain's thesis."""
-    from filters.core.stencils import CATALOGUE
+    from eaad_filters.calculus.stencils import CATALOGUE
 
     records = _report(list(CATALOGUE.values()), as_json, plot, force)
     keys = "name", "lattice", "derivative", "of", "ef", "size"
@@ -53,7 +53,7 @@ def list_command(as_json: bool, plot: str | None, force: bool, threads: int) -> 
 @_report_options
 def show_command(names: Sequence[str], as_json: bool, plot: str | None, force: bool, threads: int) -> None:
     """Print filters' weights and Taylor coefficients."""
-    from eaad.lattices.stencils import find_stencil
+    from eaad.jobs.lattices.stencils import find_stencil
 
     records = _report([find_stencil(name) for name in names], as_json, plot, force)
     if not as_json:
@@ -119,8 +119,8 @@ def design_command(
     """
     if lattice and generator is not None:
         raise click.UsageError("give --lattice or --generator, not both")
-    from filters.design.designer import design
-    from filters.design.lattice import Lattice
+    from eaad_filters.lattices.design.designer import design
+    from eaad_filters.lattices.design.lattice import Lattice
 
     _check_plot(plot, force)
     sites = Lattice.named(lattice or "cc") if generator is None else Lattice.generated(generator)
@@ -148,8 +148,8 @@ def accuracy_command(size: int, azimuth: float, elevation: float, as_json: bool,
     The errors are RMS values on the visible iso-surfaces of two test functions, beside those in Table 4.2
     of Hossain's thesis.
     """
-    from eaad.lattices.accuracy import convergence_order, surface_errors
-    from filters.core.stencils import CATALOGUE
+    from eaad.jobs.lattices.accuracy import convergence_order, surface_errors
+    from eaad_filters.calculus.stencils import CATALOGUE
 
     errors = list(surface_errors(size, azimuth, elevation))
     orders: list[dict[str, Any]] = [
@@ -191,7 +191,7 @@ def _report(
     stencils: list[Stencil], as_json: bool, plot: str | None, force: bool, lattice: Lattice | None = None
 ) -> list[dict[str, Any]]:
     """The filters' records, after any plot and JSON."""
-    from eaad.lattices.stencils import describe_stencil, plot_coefficients
+    from eaad.jobs.lattices.stencils import describe_stencil, plot_coefficients
 
     if plot is not None:
         plot_coefficients(plot, stencils, force, lattice)

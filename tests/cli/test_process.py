@@ -12,7 +12,7 @@ from support.process import EAAD, wait_for
 from support.volumes import noisy_ball
 
 import eaad
-from eaad import resources
+from eaad.storage import resources
 
 DATA = noisy_ball((64, 48, 40))[0]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-import io_formats
-from io_formats import Geometry, Header, ReadOptions, SeriesAxis, Volume, VolumeFileError
+import eaad_formats
+from eaad_formats import Geometry, Header, ReadOptions, SeriesAxis, Volume, VolumeFileError
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 TIME = SeriesAxis("time", 2.5, "s")
@@ -40,17 +40,17 @@ def changed(original, data=None, **fields):
 
 
 def read(path, **options):
-    return io_formats.read(path, ReadOptions(**options))
+    return eaad_formats.read(path, ReadOptions(**options))
 
 
 def warnings_of(path, **options):
-    with io_formats.open_volume(path, ReadOptions(**options)) as source:
+    with eaad_formats.open_volume(path, ReadOptions(**options)) as source:
         return " ".join(source.warnings)
 
 
 def through(path, original, **options):
-    io_formats.write(path, original, force=True, **options)
-    return io_formats.read(path)
+    eaad_formats.write(path, original, force=True, **options)
+    return eaad_formats.read(path)
 
 
 def refused(path, match, **options):

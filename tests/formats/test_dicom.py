@@ -7,7 +7,7 @@ from formats.samples import LPS, files, itk_affine, read, refused, same, voxels,
 from pydicom import Dataset, dcmread, uid
 from pydicom.dataset import FileMetaDataset
 
-import io_formats
+import eaad_formats
 
 DATA = voxels((6, 5, 8), "uint16") // 16
 ROW, COLUMN = np.array([0.6, 0.8, 0]), np.array([0, 0, -1.0])
@@ -64,10 +64,10 @@ def test_order_values_and_world_coordinates(tmp_path):
 def test_nothing_identifying_is_written(tmp_path, tmp_path_factory):
     found, out = read(series(tmp_path)), tmp_path_factory.mktemp("out")
     for suffix in (".nrrd", ".nii", ".tif", ".mha", ".zarr"):
-        io_formats.write(out / f"a{suffix}", found)
+        eaad_formats.write(out / f"a{suffix}", found)
     assert not any(b"Secret" in data or b"1.2.3" in data for data in files(out).values())
-    with pytest.raises(io_formats.VolumeFileError, match="not written"):
-        io_formats.check_output(out / "a.dcm")
+    with pytest.raises(eaad_formats.VolumeFileError, match="not written"):
+        eaad_formats.check_output(out / "a.dcm")
 
 
 def test_each_slice_has_its_own_slope(tmp_path):
@@ -128,7 +128,7 @@ def test_enhanced_multi_frame(tmp_path):
 
 def test_a_cine_loop_is_time_not_depth(tmp_path):
     header = read(save(tmp_path / "a.dcm", DATA.T, FrameTime=40)).header
-    assert (header.shape, header.series) == ((6, 5, 1, 8), (io_formats.SeriesAxis("time", 40, "ms"),))
+    assert (header.shape, header.series) == ((6, 5, 1, 8), (eaad_formats.SeriesAxis("time", 40, "ms"),))
 
 
 def test_compressed_pixels(tmp_path):

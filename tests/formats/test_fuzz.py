@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from formats.samples import TIME, placed, volume
 
-import io_formats
+import eaad_formats
 
 ROUNDS = int(os.environ.get("EAAD_FUZZ_ROUNDS", "150"))
 WORDS = [
@@ -71,17 +71,17 @@ def mutate(rng, content, length, is_text):
 )
 def test_damaged_headers(tmp_path, suffix, length):
     path = tmp_path / f"a{suffix}"
-    geometry = io_formats.Geometry((1, 2, 3), unit="um") if suffix == ".nhdr" else placed()
+    geometry = eaad_formats.Geometry((1, 2, 3), unit="um") if suffix == ".nhdr" else placed()
     original = volume((4, 3, 2, 2), geometry=geometry, series=(TIME,), history=("eaad",), fields={"a": "b"})
-    io_formats.write(path, original)
+    eaad_formats.write(path, original)
     content, rng = path.read_bytes(), random.Random(suffix)
     text_length = len(content) - (0 if suffix == ".nhdr" else original.data.nbytes)
     outcomes = set()
     for _ in range(ROUNDS):
         path.write_bytes(mutate(rng, content, length or text_length, is_text=not length))
         try:
-            found = io_formats.read(path)
-        except io_formats.VolumeFileError as error:
+            found = eaad_formats.read(path)
+        except eaad_formats.VolumeFileError as error:
             assert len(str(error).splitlines()) <= 2
             if suffix not in (".npy", ".tif"):  # These two are parsed by libraries.
                 assert "cannot read it" not in str(error), "the parser should have named the cause"

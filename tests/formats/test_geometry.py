@@ -10,8 +10,8 @@ from formats.samples import LPS, TIME, itk_affine, placed, read, same, through, 
 from hypothesis import given
 from hypothesis import strategies as st
 
-import io_formats
-from io_formats import Geometry, SeriesAxis
+import eaad_formats
+from eaad_formats import Geometry, SeriesAxis
 
 CASES = [
     placed(angles, left) for angles in ((0, 0, 0), (0, 0, 180), (90, 0, 90), (20, -35, 50)) for left in (0, 1)
@@ -28,7 +28,7 @@ def close(found, expected):
 def test_itk_reads_what_is_written(tmp_path, suffix, compress):
     for geometry in CASES:
         original = volume(geometry=geometry, history=("eaad " + "x" * 3000,), fields={"a": "b\nc"})
-        io_formats.write(tmp_path / f"a{suffix}", original, force=True, compress=compress)
+        eaad_formats.write(tmp_path / f"a{suffix}", original, force=True, compress=compress)
         image = sitk.ReadImage(tmp_path / f"a{suffix}")
         same(sitk.GetArrayFromImage(image).T, original.data)
         close(itk_affine(image), geometry.affine)
@@ -58,7 +58,7 @@ def test_nibabel_in_both_directions(tmp_path, suffix, kind):
         same(found.data, voxels())
         close(found.header.geometry.affine, geometry.affine)
         for original in (found, volume(geometry=geometry, history=("eaad",))):
-            io_formats.write(tmp_path / f"out{suffix}", original, force=True)
+            eaad_formats.write(tmp_path / f"out{suffix}", original, force=True)
             image = nib.load(tmp_path / f"out{suffix}")
             np.testing.assert_array_equal(image.dataobj, voxels())
             close(image.affine, geometry.affine)
@@ -67,7 +67,7 @@ def test_nibabel_in_both_directions(tmp_path, suffix, kind):
 @given(st.tuples(*[st.integers(-12, 12).map(lambda step: 15 * step)] * 3), st.booleans())
 def test_the_qform_agrees_with_nibabel(tmp_path, angles, left_handed):
     geometry = placed(angles, left_handed)
-    io_formats.write(tmp_path / "a.nii", volume(geometry=geometry), force=True)
+    eaad_formats.write(tmp_path / "a.nii", volume(geometry=geometry), force=True)
     image = nib.load(tmp_path / "a.nii")
     close(image.get_qform(), geometry.affine)
     image.set_qform(geometry.affine, 1)
@@ -89,7 +89,7 @@ def test_shear_survives_and_gets_no_qform(tmp_path):
 def test_coordinates_without_anatomy_stay_put_for_itk(tmp_path):
     original = volume(geometry=replace(placed(), space=None))
     for suffix in (".nrrd", ".nii", ".mha"):
-        io_formats.write(tmp_path / f"a{suffix}", original)
+        eaad_formats.write(tmp_path / f"a{suffix}", original)
         close(LPS @ itk_affine(sitk.ReadImage(tmp_path / f"a{suffix}")), original.header.geometry.affine)
 
 
@@ -102,7 +102,7 @@ def test_units_that_nifti_lacks_are_converted(tmp_path):
 @pytest.mark.parametrize("axis", [TIME, SeriesAxis("vector")])
 def test_itk_opens_a_series(tmp_path, suffix, axis):
     original = volume((6, 5, 4, 2), geometry=placed(), series=(axis,))
-    io_formats.write(tmp_path / f"a{suffix}", original)
+    eaad_formats.write(tmp_path / f"a{suffix}", original)
     image = sitk.ReadImage(tmp_path / f"a{suffix}")
     data = sitk.GetArrayFromImage(image).T
     same(data if image.GetDimension() == 4 else np.moveaxis(data, 0, -1), original.data)
@@ -119,6 +119,6 @@ def test_itk_vector_and_2d_images(tmp_path, suffix):
     flat.SetOrigin((7, 8))
     flat.SetDirection((0.6, -0.8, 0.8, 0.6))
     sitk.WriteImage(flat, tmp_path / f"b{suffix}")
-    io_formats.write(tmp_path / "c.mha", read(tmp_path / f"b{suffix}"))
+    eaad_formats.write(tmp_path / "c.mha", read(tmp_path / f"b{suffix}"))
     corner = sitk.ReadImage(tmp_path / "c.mha").TransformIndexToPhysicalPoint((5, 4, 0))
     close(corner[:2], flat.TransformIndexToPhysicalPoint((5, 4)))

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from formats.samples import changed, placed, read, refused, same, through, volume, voxels, warnings_of
 
-import io_formats
-from io_formats import Geometry, nifti_header
+import eaad_formats
+from eaad_formats import Geometry
+from eaad_formats.formats.nifti import header as nifti_header
 
 
 def make(path, data=None, **fields):
@@ -71,7 +72,7 @@ def test_scaled_values_are_applied_once_and_packed_again(tmp_path, dtype, slope,
     before = nib.load(make(tmp_path / "a.nii", stored, scl_slope=slope, scl_inter=intercept))
     found = read(tmp_path / "a.nii")
     np.testing.assert_allclose(found.data, before.get_fdata(), rtol=1e-7)
-    io_formats.write(tmp_path / "b.nii.gz", found)
+    eaad_formats.write(tmp_path / "b.nii.gz", found)
     after = nib.load(tmp_path / "b.nii.gz").dataobj
     assert (after.slope, after.inter, after.dtype.name) == (
         before.dataobj.slope,
@@ -80,7 +81,7 @@ def test_scaled_values_are_applied_once_and_packed_again(tmp_path, dtype, slope,
     )
     np.testing.assert_array_equal(after.get_unscaled(), stored)
 
-    io_formats.write(tmp_path / "c.nii", changed(found, scaling=None))
+    eaad_formats.write(tmp_path / "c.nii", changed(found, scaling=None))
     assert nib.load(tmp_path / "c.nii").get_data_dtype() == found.data.dtype
     found.data[-1, -1, -1] = np.nan
     same(through(tmp_path / "d.nii", found).data, found.data)
@@ -111,7 +112,7 @@ def test_the_sform_beats_pixdim(tmp_path):
 
 
 def test_a_long_axis_needs_nifti_2(tmp_path):
-    io_formats.write(tmp_path / "a.nii", volume((40000, 1, 2), "int64"))
+    eaad_formats.write(tmp_path / "a.nii", volume((40000, 1, 2), "int64"))
     same(np.asarray(nib.load(tmp_path / "a.nii").dataobj), voxels((40000, 1, 2), "int64"))
 
 
@@ -131,7 +132,7 @@ def test_rgb_is_a_series_and_is_written_back(tmp_path):
     packed = colours.view([(name, "u1") for name in "RGB"])[..., 0]
     found = read(make(tmp_path / "a.nii", packed))
     same(found.data, colours)
-    io_formats.write(tmp_path / "b.nii", found)
+    eaad_formats.write(tmp_path / "b.nii", found)
     same(np.asarray(nib.load(tmp_path / "b.nii").dataobj), packed)
     assert through(tmp_path / "c.nii", found.with_data(colours / 2)).header.series == found.header.series
 
@@ -148,7 +149,7 @@ def test_a_flipped_byte_in_gzip_is_caught(tmp_path):
     packed[-20] ^= 1
     (tmp_path / "a.nii.gz").write_bytes(packed)
     with (
-        io_formats.open_volume(tmp_path / "a.nii.gz") as source,
-        pytest.raises(io_formats.VolumeFileError, match="checksum"),
+        eaad_formats.open_volume(tmp_path / "a.nii.gz") as source,
+        pytest.raises(eaad_formats.VolumeFileError, match="checksum"),
     ):
         list(source.blocks(1))

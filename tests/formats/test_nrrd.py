@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from formats.samples import changed, placed, read, refused, same, through, volume, voxels, warnings_of
 
-import io_formats
-from io_formats import Geometry, SeriesAxis
+import eaad_formats
+from eaad_formats import Geometry, SeriesAxis
 
 DATA = voxels()
 RAW = DATA.T.tobytes()
@@ -116,7 +116,7 @@ def test_a_component_axis_first_and_its_measurement_frame(tmp_path):
     same(found.data, np.moveaxis(data, 0, -1))
     assert (found.spacing, found.header.series) == ((1, 2, 3), (SeriesAxis("3-vector"),))
     for geometry in (placed(), found.header.geometry):
-        io_formats.write(tmp_path / "b.nrrd", changed(found, geometry=geometry), force=True)
+        eaad_formats.write(tmp_path / "b.nrrd", changed(found, geometry=geometry), force=True)
         written = nrrd.read_header(str(tmp_path / "b.nrrd"))
         assert (written["space"], written["kinds"][3]) == ("RAS", "3-vector")
         np.testing.assert_array_equal(written["measurement frame"], np.eye(3)[[1, 0, 2]])
@@ -132,7 +132,7 @@ def test_time_as_part_of_the_space(tmp_path):
 def test_a_2d_image_stays_2d(tmp_path):
     found = read(make(tmp_path, dimension=2, sizes="12 10", spacings="2 3"))
     assert (found.data.shape, found.spacing) == ((12, 10, 1), (2, 3, 2))
-    io_formats.write(tmp_path / "b.nrrd", found.with_data(found.data / 2))
+    eaad_formats.write(tmp_path / "b.nrrd", found.with_data(found.data / 2))
     assert nrrd.read(str(tmp_path / "b.nrrd"))[0].shape == (12, 10)
 
 
@@ -145,7 +145,7 @@ def test_options_that_do_not_apply_are_reported(tmp_path):
 
 
 def test_a_key_that_would_pass_for_a_field_is_not_written(tmp_path):
-    assert "sizes: 1" in io_formats.write(tmp_path / "a.nrrd", volume(fields={"sizes: 1": "x"}))[0]
+    assert "sizes: 1" in eaad_formats.write(tmp_path / "a.nrrd", volume(fields={"sizes: 1": "x"}))[0]
     same(read(tmp_path / "a.nrrd").data, DATA)
 
 

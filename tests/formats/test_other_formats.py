@@ -11,8 +11,8 @@ import pytest
 import segyio
 from formats.samples import changed, placed, read, refused, same, through, volume, voxels
 
-import io_formats
-from io_formats import Geometry, VolumeFileError
+import eaad_formats
+from eaad_formats import Geometry, VolumeFileError
 
 DATA = voxels()
 RAW = DATA.T.tobytes()
@@ -42,7 +42,7 @@ def test_raw_voxels_that_look_like_a_signature(tmp_path, start):
 
 def test_a_raw_name_may_not_lie(tmp_path):
     with pytest.raises(VolumeFileError, match="6x5x4_float32"):
-        io_formats.write(tmp_path / "a_6x5x4_uint8.raw", volume(dtype="float32"))
+        eaad_formats.write(tmp_path / "a_6x5x4_uint8.raw", volume(dtype="float32"))
 
 
 def test_npy(tmp_path):
@@ -51,7 +51,7 @@ def test_npy(tmp_path):
         np.save(path, array)
         same(read(path).data, DATA)
         same(read(path, axes="XYZ").data, DATA.T)
-    io_formats.write(path, volume(), force=True)
+    eaad_formats.write(path, volume(), force=True)
     same(np.load(path), DATA.T)
     np.save(path, np.array([{"code": 1}]))
     refused(path, "type object")
@@ -106,7 +106,7 @@ def test_mrc_cell_angles(tmp_path):
 def test_mrcfile_validates_what_is_written(tmp_path):
     history = tuple(f"step {n} {'x' * 200}" for n in range(5))
     original = volume(dtype="float32", geometry=Geometry((1.5, 2, 3), unit="nm"), history=history)
-    assert "ten labels" in io_formats.write(tmp_path / "a.mrc", original)[0]
+    assert "ten labels" in eaad_formats.write(tmp_path / "a.mrc", original)[0]
     assert mrcfile.validate(tmp_path / "a.mrc", io.StringIO())
     with mrcfile.open(tmp_path / "a.mrc") as mrc:
         same(np.array(mrc.data), original.data.T)
@@ -130,8 +130,8 @@ def test_mgh_keeps_its_scan_parameters(tmp_path):
     image.header["tr"], image.header["te"] = 2000, 30
     nib.save(image, tmp_path / "a.mgz")
     found = read(tmp_path / "a.mgz")
-    assert found.header.series == (io_formats.SeriesAxis("time", 2000, "ms"),)
-    io_formats.write(tmp_path / "b.mgh", found.with_data(found.data.astype("float32"), "eaad"))
+    assert found.header.series == (eaad_formats.SeriesAxis("time", 2000, "ms"),)
+    eaad_formats.write(tmp_path / "b.mgh", found.with_data(found.data.astype("float32"), "eaad"))
     assert nib.load(tmp_path / "b.mgh").header["te"] == 30
 
 
@@ -153,7 +153,7 @@ def cube(path, endian="big", sorting=2, offsets=(1,), iline=189, xline=193):
 def test_segy_is_written_back_with_its_headers(tmp_path, endian, sorting):
     found = read(cube(tmp_path / "a.sgy", endian, sorting))
     same(found.data, (DATA if sorting == 2 else DATA.swapaxes(1, 2)).astype("float32"))
-    assert io_formats.write(tmp_path / "b.sgy", changed(found, found.data / 3)) == ()
+    assert eaad_formats.write(tmp_path / "b.sgy", changed(found, found.data / 3)) == ()
     with (
         segyio.open(tmp_path / "a.sgy", endian=endian) as old,
         segyio.open(tmp_path / "b.sgy", endian=endian) as new,

@@ -15,8 +15,8 @@ from pathlib import Path
 import pytest
 from formats.samples import files, placed, read, refused, same, volume
 
-import io_formats
-from io_formats import VolumeFileError, atomic_path, check_output, split_suffix
+import eaad_formats
+from eaad_formats import VolumeFileError, atomic_path, check_output, split_suffix
 
 
 def mode(path):
@@ -26,13 +26,13 @@ def mode(path):
 def test_permissions_and_links(tmp_path):
     old = os.umask(0o027)
     try:
-        io_formats.write(tmp_path / "a.nrrd", volume())
+        eaad_formats.write(tmp_path / "a.nrrd", volume())
     finally:
         os.umask(old)
     assert mode(tmp_path / "a.nrrd") == 0o640
     (tmp_path / "a.nrrd").chmod(0o604)
     (tmp_path / "link.nrrd").symlink_to("a.nrrd")
-    io_formats.write(tmp_path / "link.nrrd", volume((2, 2, 2)), force=True)
+    eaad_formats.write(tmp_path / "link.nrrd", volume((2, 2, 2)), force=True)
     assert (tmp_path / "link.nrrd").is_symlink() and mode(tmp_path / "a.nrrd") == 0o604
     assert read(tmp_path / "a.nrrd").data.shape == (2, 2, 2)
 
@@ -57,7 +57,7 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
 @pytest.mark.parametrize("step", range(4))
 @pytest.mark.parametrize("suffix", [".nhdr", ".hdr"])
 def test_an_interrupt_between_renames_restores_the_pair(tmp_path, monkeypatch, step, suffix):
-    io_formats.write(tmp_path / f"a{suffix}", volume())
+    eaad_formats.write(tmp_path / f"a{suffix}", volume())
     before, rename, calls = files(tmp_path), Path.replace, []
 
     def interrupted(self, target):
@@ -67,18 +67,18 @@ def test_an_interrupt_between_renames_restores_the_pair(tmp_path, monkeypatch, s
 
     monkeypatch.setattr(Path, "replace", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        io_formats.write(tmp_path / f"a{suffix}", volume((2, 2, 2)), force=True)
+        eaad_formats.write(tmp_path / f"a{suffix}", volume((2, 2, 2)), force=True)
     assert files(tmp_path) == before
 
 
 @pytest.mark.parametrize("suffix", [".nrrd", ".nii.gz", ".mhd", ".tif", ".mrc", ".zarr"])
 def test_running_out_of_room_keeps_the_old_file(tmp_path, suffix):
-    io_formats.write(tmp_path / f"a{suffix}", volume())
+    eaad_formats.write(tmp_path / f"a{suffix}", volume())
     before, limits = files(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
     try:
         with pytest.raises(VolumeFileError, match="cannot write it"):
-            io_formats.write(tmp_path / f"a{suffix}", volume((40, 40, 8)), force=True)
+            eaad_formats.write(tmp_path / f"a{suffix}", volume((40, 40, 8)), force=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert files(tmp_path) == before
@@ -87,7 +87,7 @@ def test_running_out_of_room_keeps_the_old_file(tmp_path, suffix):
 def test_checks_before_any_work(tmp_path):
     (tmp_path / "taken.raw").touch()
     (tmp_path / "folder.nii").mkdir()
-    io_formats.write(tmp_path / "pair.nhdr", volume())
+    eaad_formats.write(tmp_path / "pair.nhdr", volume())
     for name, force, message in [
         ("taken.nhdr", False, "taken.raw: it already exists"),
         ("pair.mhd", True, "belongs to pair.nhdr"),
@@ -102,7 +102,7 @@ def test_checks_before_any_work(tmp_path):
 
 
 def test_a_missing_library_gives_the_install_command(tmp_path, monkeypatch):
-    io_formats.write(tmp_path / "a.mrc", volume())
+    eaad_formats.write(tmp_path / "a.mrc", volume())
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     refused(tmp_path / "a.mrc", "pip install mrcfile")
     with pytest.raises(VolumeFileError, match="pip install segyio"):
@@ -113,14 +113,14 @@ def test_suffixes():
     assert split_suffix("x.y/a.b.NII.GZ") == ("x.y/a.b", ".NII.GZ")
     assert split_suffix("a.ome.zarr/") == ("a", ".ome.zarr")
     assert [split_suffix(name)[1] for name in ("a.png", "a")] == [".png", ""]
-    assert io_formats.is_volume_path("a.TIF") and not io_formats.is_volume_path("a.json")
+    assert eaad_formats.is_volume_path("a.TIF") and not eaad_formats.is_volume_path("a.json")
 
 
 @pytest.mark.parametrize("suffix", [".nrrd", ".nii", ".mha", ".tif", ".mrc", ".npy"])
 @pytest.mark.parametrize("wrap", [bytes, gzip.compress])
 def test_standard_input(tmp_path, monkeypatch, suffix, wrap):
     original = volume((30, 20, 4))
-    io_formats.write(tmp_path / f"a{suffix}", original, compress=True)
+    eaad_formats.write(tmp_path / f"a{suffix}", original, compress=True)
     content = wrap((tmp_path / f"a{suffix}").read_bytes())
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
     same(read("-").data, original.data)
@@ -130,8 +130,8 @@ def test_standard_input(tmp_path, monkeypatch, suffix, wrap):
 
 
 def test_standard_output(tmp_path, capsysbinary, monkeypatch):
-    io_formats.write("-", volume(geometry=placed()))
-    io_formats.write(tmp_path / "a.nrrd", volume(geometry=placed()))
+    eaad_formats.write("-", volume(geometry=placed()))
+    eaad_formats.write(tmp_path / "a.nrrd", volume(geometry=placed()))
     assert capsysbinary.readouterr().out == (tmp_path / "a.nrrd").read_bytes()
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     with pytest.raises(VolumeFileError, match="terminal"):
@@ -143,8 +143,8 @@ def test_named_pipes(tmp_path, name):
     os.mkfifo(tmp_path / name)
     original = volume((100, 100, 9))
     with ThreadPoolExecutor(1) as pool:
-        writing = pool.submit(io_formats.write, tmp_path / name, original)
-        with io_formats.open_volume(tmp_path / name) as source:
+        writing = pool.submit(eaad_formats.write, tmp_path / name, original)
+        with eaad_formats.open_volume(tmp_path / name) as source:
             same(source.array(), original.data)
             with pytest.raises(VolumeFileError, match="only once"):
                 source.array()
@@ -160,18 +160,18 @@ def test_a_closed_pipe_passes_through():
         yield volume().data.T
 
     with pytest.raises(BrokenPipeError):
-        io_formats.write_blocks(f"/dev/fd/{writer}", volume().header, blocks())
+        eaad_formats.write_blocks(f"/dev/fd/{writer}", volume().header, blocks())
     os.close(writer)
 
 
 @pytest.mark.parametrize("suffix", [".nrrd", ".nii.gz", ".tif", ".mrc"])
 def test_no_second_copy_is_made(tmp_path, suffix):
     original = volume((256, 256, 64), "float32")
-    io_formats.write(tmp_path / f"a{suffix}", original)
+    eaad_formats.write(tmp_path / f"a{suffix}", original)
     tracemalloc.start()
     try:
-        with io_formats.open_volume(tmp_path / f"a{suffix}") as source:
-            io_formats.write_blocks(tmp_path / f"b{suffix}", source.header, source.blocks(1))
+        with eaad_formats.open_volume(tmp_path / f"a{suffix}") as source:
+            eaad_formats.write_blocks(tmp_path / f"b{suffix}", source.header, source.blocks(1))
         assert tracemalloc.get_traced_memory()[1] < 0.4 * original.data.nbytes
         read(tmp_path / f"b{suffix}")
         assert tracemalloc.get_traced_memory()[1] < 1.2 * original.data.nbytes
@@ -182,8 +182,8 @@ def test_no_second_copy_is_made(tmp_path, suffix):
 def test_the_common_formats_import_nothing_heavy_and_repeat_their_bytes(tmp_path):
     original = volume((100, 100, 60), geometry=placed())
     original.data[...] //= 4096
-    io_formats.write(tmp_path / "a.nrrd", original)
-    io_formats.write(tmp_path / "a.nii.gz", read(tmp_path / "a.nrrd"))
+    eaad_formats.write(tmp_path / "a.nrrd", original)
+    eaad_formats.write(tmp_path / "a.nii.gz", read(tmp_path / "a.nrrd"))
     script = (
         "import sys, io_formats as f; f.write('b.nii.gz', f.read('a.nrrd')); f.read('b.nii.gz');"
         "print({'nibabel', 'scipy', 'tifffile', 'pydicom', 'zarr'} & set(sys.modules))"

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from formats.samples import CHANNEL, TIME, changed, files, placed, read, refused, same, through, volume
 
-import io_formats
-from io_formats import FORMATS, Geometry, SeriesAxis, Volume, VolumeFileError, registry
+import eaad_formats
+from eaad_formats import FORMATS, Geometry, SeriesAxis, Volume, VolumeFileError
+from eaad_formats.core import registry
 
 FULL = [".nrrd", ".nhdr", ".nii", ".nii.gz", ".hdr", ".img.gz", ".mha", ".mhd", ".tif", ".ome.tif"]
 FULL += [".mrc", ".map.gz", ".mgz", ".zarr", ".ome.zarr"]
@@ -28,7 +29,7 @@ def test_every_type_is_kept_widened_or_refused(tmp_path, suffix):
         if np.dtype(dtype).kind == "f":
             original.data[:4, 0, 0] = np.nan, np.inf, -np.inf, np.finfo(dtype).max
         try:
-            warnings = io_formats.write(path, original, force=True)
+            warnings = eaad_formats.write(path, original, force=True)
         except VolumeFileError as error:
             assert dtype not in held and "--dtype" in str(error)
             continue
@@ -51,14 +52,14 @@ def test_series_axes(tmp_path, suffix, series):
     original = volume((4, 3, 5, 2, 3)[: 3 + len(series)], series=series, geometry=Geometry((1, 2, 3)))
     if suffix == ".mgz" and len(series) == 2:
         with pytest.raises(VolumeFileError, match="at most one"):
-            io_formats.check_output(tmp_path / "a.mgz", original.header)
+            eaad_formats.check_output(tmp_path / "a.mgz", original.header)
         return
     found = through(tmp_path / f"a{suffix}", original)
     if suffix == ".ome.zarr" and series == (TIME, CHANNEL):
         original = changed(original, original.data.swapaxes(3, 4), series=series[::-1])
     same(found.data, original.data)
     assert found.header.series == original.header.series
-    with io_formats.open_volume(tmp_path / f"a{suffix}") as source:
+    with eaad_formats.open_volume(tmp_path / f"a{suffix}") as source:
         blocks = list(source.blocks(3))
     assert [len(block) for block in blocks] == [3, 2] * found.header.frames
     same(np.concatenate(blocks), original.data.T.reshape(-1, 3, 4))
@@ -97,8 +98,8 @@ def test_a_source_header_never_overrules_a_changed_one(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", BARE)
 def test_a_lattice_that_cannot_be_recorded_is_refused(tmp_path, suffix):
     with pytest.raises(VolumeFileError, match="BCC"):
-        io_formats.check_output(tmp_path / f"a{suffix}", volume(lattice="bcc").header)
-    assert "geometry" in " ".join(io_formats.write(tmp_path / f"a{suffix}", volume(geometry=placed())))
+        eaad_formats.check_output(tmp_path / f"a{suffix}", volume(lattice="bcc").header)
+    assert "geometry" in " ".join(eaad_formats.write(tmp_path / f"a{suffix}", volume(geometry=placed())))
 
 
 @pytest.mark.parametrize(
@@ -113,9 +114,9 @@ def test_bytes_and_blocks_do_not_depend_on_the_cut(tmp_path, suffix, compress):
         (tmp_path / str(step)).mkdir()
         path = tmp_path / str(step) / f"a{suffix}"
         blocks = (planes[z : z + step] for z in range(0, len(planes), step))
-        io_formats.write_blocks(path, original.header, blocks, compress=compress)
+        eaad_formats.write_blocks(path, original.header, blocks, compress=compress)
         assert files(path.parent) == files(tmp_path / "1")
-    with io_formats.open_volume(path) as source:
+    with eaad_formats.open_volume(path) as source:
         assert source.streams and source.header.shape == original.data.shape
         for step in (2, 100):
             blocks = list(source.blocks(step))
@@ -127,7 +128,7 @@ def test_bytes_and_blocks_do_not_depend_on_the_cut(tmp_path, suffix, compress):
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), RuntimeError("the filter failed")])
 def test_a_failure_leaves_the_old_output_and_nothing_else(tmp_path, suffix, failure):
     path, original = tmp_path / f"a{suffix}", volume()
-    io_formats.write(path, original)
+    eaad_formats.write(path, original)
     before = files(tmp_path), sorted(tmp_path.iterdir())
 
     def blocks():
@@ -135,25 +136,25 @@ def test_a_failure_leaves_the_old_output_and_nothing_else(tmp_path, suffix, fail
         raise failure
 
     with pytest.raises(type(failure)):
-        io_formats.write_blocks(path, original.header, blocks(), force=True)
+        eaad_formats.write_blocks(path, original.header, blocks(), force=True)
     with pytest.raises(VolumeFileError, match="--force"):
-        io_formats.write(path, original)
+        eaad_formats.write(path, original)
     assert (files(tmp_path), sorted(tmp_path.iterdir())) == before
 
 
 @pytest.mark.parametrize("suffix", EVERY)
 def test_input_may_be_the_output(tmp_path, suffix):
     path, original = tmp_path / f"a{suffix}", volume()
-    io_formats.write(path, original)
-    with io_formats.open_volume(path) as source:
-        io_formats.write_blocks(path, source.header, (block // 2 for block in source.blocks(1)), force=True)
+    eaad_formats.write(path, original)
+    with eaad_formats.open_volume(path) as source:
+        eaad_formats.write_blocks(path, source.header, (block // 2 for block in source.blocks(1)), force=True)
     same(read(path).data, original.data // 2)
 
 
 @pytest.mark.parametrize("suffix", EVERY)
 def test_a_truncated_file_is_refused(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
-    io_formats.write(path, volume() if "raw" in suffix else volume((20, 20, 4)))
+    eaad_formats.write(path, volume() if "raw" in suffix else volume((20, 20, 4)))
     largest = max((each for each in tmp_path.rglob("*") if each.is_file()), key=lambda p: p.stat().st_size)
     whole = largest.read_bytes()
     for fraction in (0, 0.05, 0.5, 0.7):
@@ -166,7 +167,7 @@ def test_a_truncated_file_is_refused(tmp_path, suffix):
 )
 def test_content_beats_the_suffix(tmp_path, suffix):
     original = volume()
-    io_formats.write(tmp_path / f"A{suffix.upper()}", original)
+    eaad_formats.write(tmp_path / f"A{suffix.upper()}", original)
     for name in ("plain", "wrong.nii", "wrong.nrrd", "wrong.raw", "wrong.img"):
         same(read(shutil.copy(tmp_path / f"A{suffix.upper()}", tmp_path / name)).data, original.data)
 
@@ -177,7 +178,7 @@ def test_arrays_of_any_layout_are_written(tmp_path):
         found = through(tmp_path / "a.nrrd", Volume.from_array(given))
         np.testing.assert_array_equal(found.data, np.atleast_3d(given))
     with pytest.raises(VolumeFileError, match="real numbers"):
-        io_formats.write(tmp_path / "b.nrrd", Volume.from_array(data * 1j))
+        eaad_formats.write(tmp_path / "b.nrrd", Volume.from_array(data * 1j))
 
 
 def test_blocks_must_add_up_to_the_header(tmp_path):
@@ -185,5 +186,5 @@ def test_blocks_must_add_up_to_the_header(tmp_path):
     planes = original.data.T
     for blocks in ([planes[:3]], [planes, planes[:1]], [planes[:, 1:]], [planes.astype("f4")]):
         with pytest.raises(ValueError, match="block"):
-            io_formats.write_blocks(tmp_path / "a.nii", original.header, blocks)
+            eaad_formats.write_blocks(tmp_path / "a.nii", original.header, blocks)
     assert not list(tmp_path.iterdir())

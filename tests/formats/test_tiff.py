@@ -5,8 +5,8 @@ import pytest
 import tifffile
 from formats.samples import CHANNEL, TIME, placed, read, refused, same, through, volume, voxels, warnings_of
 
-import io_formats
-from io_formats import Geometry, SeriesAxis
+import eaad_formats
+from eaad_formats import Geometry, SeriesAxis
 
 DATA = voxels((16, 18, 10), "uint16")
 LAYOUTS = {
@@ -34,7 +34,7 @@ def test_layouts_whole_and_truncated(tmp_path, layout, caplog):
         path.write_bytes(whole[:length])
         try:
             found = read(path)
-        except io_formats.VolumeFileError:
+        except eaad_formats.VolumeFileError:
             continue
         same(found.data, DATA)  # Only directories that repeat the first were cut off.
 
@@ -93,7 +93,7 @@ def test_imagej_hyperstack_in_both_directions(tmp_path):
     same(found.data, data.transpose(4, 3, 1, 2, 0))
     assert found.header.geometry == Geometry((0.25, 0.2, 2), (-1, 0, 0), unit="um")
     assert found.header.series == (CHANNEL, TIME)
-    assert io_formats.write(tmp_path / "b.tif", found) == ()
+    assert eaad_formats.write(tmp_path / "b.tif", found) == ()
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         same(tiff.asarray(), data)
         assert (tiff.series[0].axes, tiff.pages[0].resolution, tiff.pages[0].resolutionunit) == (
@@ -120,7 +120,7 @@ def test_ome_spacing_in_both_directions(tmp_path):
     tifffile.imwrite(tmp_path / "a.ome.tif", DATA.T, metadata={"axes": "ZYX", **sizes})
     found = read(tmp_path / "a.ome.tif")
     assert found.header.geometry == Geometry((0.5, 0.25, 0.8), unit="um")
-    io_formats.write(tmp_path / "b.tif", found.with_data(DATA / 2))
+    eaad_formats.write(tmp_path / "b.tif", found.with_data(DATA / 2))
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         same(tiff.asarray(), DATA.T / 2)
         assert tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]["Pixels"]["PhysicalSizeZ"] == 0.8
@@ -134,7 +134,7 @@ def test_resolution_without_z_is_not_mixed_with_one(tmp_path):
 
 
 def test_a_large_stack_becomes_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr("io_formats.tiff_writer._CLASSIC_LIMIT", 100)
+    monkeypatch.setattr("eaad_formats.formats.tiff.writer._CLASSIC_LIMIT", 100)
     original = volume(geometry=Geometry((1, 2, 3), unit="nm"))
     assert through(tmp_path / "a.tif", original).header == original.header
     with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
@@ -142,7 +142,7 @@ def test_a_large_stack_becomes_bigtiff(tmp_path, monkeypatch):
 
 
 def test_a_lost_orientation_is_reported(tmp_path):
-    assert "only eaad" in io_formats.write(tmp_path / "a.tif", volume(geometry=placed()))[0]
+    assert "only eaad" in eaad_formats.write(tmp_path / "a.tif", volume(geometry=placed()))[0]
 
 
 def test_white_is_zero_is_reported_and_kept(tmp_path):

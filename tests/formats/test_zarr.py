@@ -7,8 +7,8 @@ import pytest
 import zarr
 from formats.samples import CHANNEL, TIME, read, refused, same, volume, voxels
 
-import io_formats
-from io_formats import Geometry, VolumeFileError
+import eaad_formats
+from eaad_formats import Geometry, VolumeFileError
 
 DATA = voxels((6, 5, 7, 2, 3), "uint16")
 
@@ -40,7 +40,7 @@ def test_ome_in_both_directions(tmp_path, version):
     same(found.data, DATA)
     assert found.header.geometry == Geometry((1, 2, 6), (7, 8, 18), unit="um")
     assert found.header.series == (CHANNEL, TIME)
-    assert io_formats.write(tmp_path / "b.zarr", found) == ()
+    assert eaad_formats.write(tmp_path / "b.zarr", found) == ()
     group = zarr.open_group(tmp_path / "b.zarr", mode="r")
     same(group["0"][:], DATA.T)
     attributes = group.attrs if version == 2 else group.attrs["ome"]
@@ -53,7 +53,7 @@ def test_ome_in_both_directions(tmp_path, version):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_plain_arrays(tmp_path, version):
-    io_formats.write(tmp_path / "a.zarr", volume(), zarr_version=version)
+    eaad_formats.write(tmp_path / "a.zarr", volume(), zarr_version=version)
     array = zarr.open_array(tmp_path / "a.zarr", mode="r")
     same(array[:], voxels().T)
     assert array.metadata.zarr_format == version
@@ -71,7 +71,7 @@ def test_named_dimensions_and_a_choice_of_arrays(tmp_path):
 def test_a_lost_chunk_is_not_read_as_zeros(tmp_path):
     original = volume((4, 4, 70))
     original.data[..., 32:] = 0
-    io_formats.write(tmp_path / "a.zarr", original)
+    eaad_formats.write(tmp_path / "a.zarr", original)
     same(read(tmp_path / "a.zarr").data, original.data)
     (tmp_path / "a.zarr/c/0/0/0").unlink()
     refused(tmp_path / "a.zarr", "only 2 of its 3 chunks")
@@ -81,16 +81,16 @@ def test_force_never_replaces_another_folder(tmp_path):
     (tmp_path / "a.zarr").mkdir()
     (tmp_path / "a.zarr" / "thesis.tex").touch()
     with pytest.raises(VolumeFileError, match="not a Zarr store"):
-        io_formats.write(tmp_path / "a.zarr", volume(), force=True)
+        eaad_formats.write(tmp_path / "a.zarr", volume(), force=True)
 
 
 def test_other_processes_read_and_write_planes(tmp_path):
     original = volume((4, 3, 70, 2), series=(TIME,))
-    io_formats.write(tmp_path / "a.zarr", original)
-    with io_formats.open_volume(tmp_path / "a.zarr") as source:
+    eaad_formats.write(tmp_path / "a.zarr", original)
+    with eaad_formats.open_volume(tmp_path / "a.zarr") as source:
         planes = pickle.loads(pickle.dumps(source.planes))
     with (
-        io_formats.shared_output(tmp_path / "b.ome.zarr", source.header) as store,
+        eaad_formats.shared_output(tmp_path / "b.ome.zarr", source.header) as store,
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
     ):
         step = store.chunk_planes
@@ -105,7 +105,7 @@ def test_an_unfinished_shared_output_is_discarded(tmp_path):
     original = volume((4, 3, 70))
     with (
         pytest.raises(VolumeFileError, match="1 of its 3"),
-        io_formats.shared_output(tmp_path / "a.zarr", original.header) as store,
+        eaad_formats.shared_output(tmp_path / "a.zarr", original.header) as store,
     ):
         with pytest.raises(ValueError, match="whole chunks"):
             store.write(0, 1, np.zeros((32, 3, 4), "int16"))

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from filters.patches import blend, guided_mean
+from eaad_filters.methods.patches import blend, guided_mean
 
 
 def sliding_dct(noisy, noise, shrinkage, pilot=None):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
-from filters.core.timeloop import evolve
-from filters.registry import find_method
+from eaad_filters.core.grid import Grid
+from eaad_filters.methods.registry import find_method
+from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_filters.solver.timeloop import evolve
 
 
 def evolved(data, method, spacing=(1.0, 1.0, 1.0), threads=1, **given):

@@ -3,8 +3,8 @@
 import numpy as np
 
 import eaad
-from filters.core.grid import Grid
-from filters.core.memory_scene import MemoryScene
+from eaad_filters.core.grid import Grid
+from eaad_filters.solver.memory_scene import MemoryScene
 
 
 def random_volume(shape=(19, 11, 9), seed=0):

@@ -1,0 +1,1 @@
+"""The functions that `eaad` exports for filtering in Python."""

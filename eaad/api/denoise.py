@@ -1,0 +1,114 @@
+"""`denoise` and `measure_noise`, for callers in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from eaad.api.arrays import filter_data
+from eaad.jobs.denoising.job import Denoising
+from eaad.jobs.denoising.measuring import describe_noise
+from eaad.running.settings import Settings
+from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad_formats import Volume
+
+Data = TypeVar("Data")
+
+
+@dataclass(frozen=True)
+class NoiseEstimate:
+    """The noise of one 3D volume. The fields are the `noise` keys of `eaad denoise --report`."""
+
+    kind: str
+    """The strongest noise: "gaussian", "rician", "poisson", "speckle", "salt-pepper" or "none"."""
+    level: float
+    """Its level, as `add_noise` means it."""
+    parts: dict[str, float]
+    """The level of each kind that was found: impulses may come on top of another."""
+    sigma: float
+    """The standard deviation in the data's units, as a root mean square over the volume, without impulses."""
+    gaussian_part: float
+    """The standard deviation that Poisson noise or speckle has at intensity 0."""
+    correlation: dict[str, list[float]]
+    """For "x", "y" and "z", the coefficients at lags 1, 2, ...; empty for white noise."""
+    clipped: bool
+    """Whether values pile up at an end of the range. The levels are those before clipping."""
+
+
+def measure_noise(
+    volume: Volume | np.ndarray, *, mask: Volume | np.ndarray | None = None, threads: int | None = None
+) -> list[NoiseEstimate]:
+    """Find the kind and level of noise, exactly as `denoise` and `eaad info --noise` do.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Padding, NaN and
+            infinite voxels are ignored.
+        mask: Only its non-zero voxels are measured.
+        threads: By default, as many as the process was granted.
+
+    Returns:
+        One estimate for each volume of a series, so a list of one for a single volume.
+
+    Raises:
+        DataError: The array is no real volume, or the mask is on another grid.
+    """
+    mask_supply = None if mask is None else ArraySupply(as_volume(mask, name="the mask"), "the mask")
+    return [
+        NoiseEstimate(
+            facts.pop("noise"), **{key.removeprefix("noise_"): value for key, value in facts.items()}
+        )
+        for facts in describe_noise(ArraySupply(as_volume(volume), "the volume"), mask_supply, threads)
+    ]
+
+
+def denoise(
+    volume: Data,
+    method: str | None = None,
+    *,
+    noise: str = "auto",
+    noise_level: float | str | None = None,
+    strength: float = 1.0,
+    spacing: Sequence[float] | None = None,
+    ignore_spacing: bool = False,
+    intensity_range: tuple[float, float] | None = None,
+    mask: Volume | np.ndarray | None = None,
+    dtype: DTypeLike = "float32",
+    threads: int | None = None,
+    **parameters: float | str,
+) -> Data:
+    """Measure the noise and remove it, with nothing to tune. Clean data comes back as it is.
+
+    The defaults, and the bytes of the result, are those of `eaad denoise`. Time grows with the voxels;
+    memory is about 20 bytes a voxel beside the input and the result. The input is never changed.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
+            series is measured and filtered on its own. NaN and infinite voxels stay as they are.
+        method: A name from `eaad methods`; by default "dct-nlm". A diffusion method runs for the number
+            of steps that is estimated to give the least error.
+        noise: "gaussian", "rician", "poisson", "speckle" or "salt-pepper"; by default measured.
+        noise_level: As `add_noise` means it, such as 12.5 or "9%"; by default measured. Without `noise`
+            it is a standard deviation.
+        strength: Above 1 smooths more, and below 1 less. Try 0.7 or 1.3.
+        spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
+        ignore_spacing: Filter as if the voxels were cubes.
+        intensity_range: The values of grey levels 0 and 255, for a diffusion method's thresholds.
+        mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
+        dtype: The result's type, or "same". Integers are rounded and clipped.
+        threads: By default, as many as the process was granted.
+        **parameters: Any parameter of the method, such as `k=40`.
+
+    Returns:
+        A `Volume` with the same geometry for a `Volume`, and an array of the same shape for an array.
+
+    Raises:
+        ParameterError: A method or parameter cannot be used.
+        DataError: The array is no real volume, the mask is on another grid, or the data cannot have
+            the given noise.
+    """
+    job = Denoising.choose(method, noise, noise_level, strength, parameters)
+    return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))

@@ -1,0 +1,91 @@
+"""`diffuse`, for callers in Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from eaad.api.arrays import filter_data
+from eaad.jobs.diffusion import Diffusion
+from eaad.running.settings import Settings
+from eaad_formats import Volume
+
+Data = TypeVar("Data")
+
+
+def diffuse(
+    volume: Data,
+    method: str | None = None,
+    *,
+    preset: str | os.PathLike[str] | None = None,
+    iters: int | None = None,
+    dt: float | None = None,
+    sigma: float | None = None,
+    rho: float | None = None,
+    lambda_: int | None = None,
+    eta: float | None = None,
+    order: int | None = None,
+    stop: str | None = None,
+    tolerance: float | None = None,
+    spacing: Sequence[float] | None = None,
+    ignore_spacing: bool = False,
+    intensity_range: tuple[float, float] | None = None,
+    mask: Volume | np.ndarray | None = None,
+    dtype: DTypeLike = "float32",
+    allow_unstable: bool = False,
+    threads: int | None = None,
+    **parameters: float | str,
+) -> Data:
+    """Run one diffusion filter; by default Hossain and Möller's (2010) with its denoising settings.
+
+    The defaults, and the bytes of the result, are those of `eaad diffuse`. Time grows with voxels times
+    `iters`; memory is 8 bytes a voxel beside the input and the result. The input is never changed.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
+            series is filtered on its own. NaN and infinite voxels stay as they are. A Dask array gives a
+            Dask array: its statistics are computed now, and the filtering when the result is.
+        method: A name from `eaad methods`; by default the preset's, or "eaad".
+        preset: A name from `eaad presets`, or a YAML file. Arguments beat it.
+        iters: Number of steps; more smooths more. Default 25; about 3 suit light noise.
+        dt: Time step; by default the stable one.
+        sigma: In grey levels; diffusion stops where |f_nn| is below it, so lower smooths more. Default 1.
+        rho: In voxels; the blur of the copy that tells tubes from blobs. Default 1; 0 for clean data.
+        lambda_: Higher keeps more shapes as tubes. Default 2.
+        eta: Share of diffusion across surfaces, from 0 (the default) to 1.
+        order: Error order of the derivatives, 2 (the default) or 4.
+        stop: "auto" stops once flat areas are smooth, with `iters` as a cap; by default the method's rule.
+        tolerance: Stop when the speed S(n) falls below this many grey levels.
+        spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
+        ignore_spacing: Filter as if the voxels were cubes.
+        intensity_range: The values of grey levels 0 and 255; by default the data's range.
+        mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
+        dtype: The result's type, or "same". Integers are rounded and clipped.
+        allow_unstable: Accept a `dt` above the stable limit.
+        threads: By default, as many as the process was granted.
+        **parameters: Any other parameter of the method, such as `k=40`.
+
+    Returns:
+        A `Volume` with the same geometry for a `Volume`, and an array of the same shape for an array.
+
+    Raises:
+        ParameterError: A method, preset or parameter cannot be used.
+        DataError: The array is no real volume, or the mask is on another grid.
+    """
+    named = {
+        "iters": iters,
+        "dt": dt,
+        "sigma": sigma,
+        "rho": rho,
+        "lambda": lambda_,
+        "eta": eta,
+        "order": order,
+        "stop": stop,
+        "tolerance": tolerance,
+    }
+    job = Diffusion.choose(method, preset, named | parameters, allow_unstable)
+    return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))

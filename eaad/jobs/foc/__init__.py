@@ -1,0 +1,1 @@
+"""Souza, Udupa and Madabhushi's filter operating characteristic."""

@@ -1,0 +1,37 @@
+"""Saves a field that a method works out once, such as its scales or orientations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eaad.errors import ParameterError, did_you_mean
+from eaad.running.job import Frame, Observer, Occasion
+from eaad.side_outputs.side_volume import SideVolume
+from eaad.volumes.files import retyped
+from eaad_filters.solver.method import Method
+
+
+class SavedMap(Observer):
+    """It is written as float32 on the input's grid, with one map for each volume of a series."""
+
+    def __init__(self, method: Method, name: str, path: str) -> None:
+        if name not in method.maps:
+            others = f" It has: {', '.join(method.maps)}" if method.maps else " It makes none."
+            raise ParameterError(
+                f"method {method.name!r} has no map {name!r}.{did_you_mean(name, method.maps)}{others}"
+            )
+        self._name, self._path = name, path
+
+    def begin(self, occasion: Occasion) -> None:
+        *earlier, line = occasion.output.history
+        header = replace(occasion.output, history=(*earlier, f"{line} map={self._name}"))
+        self._volume = SideVolume(self._path, retyped(header, np.dtype("float32")), occasion)
+
+    def frame_ends(self, frame: Frame) -> None:
+        self._volume.add_frame(planes.astype(np.float32) for planes in frame.scene.planes(self._name))
+
+    def finish(self) -> Iterator[str]:
+        return iter(self._volume.warnings)

@@ -1,0 +1,48 @@
+"""A second output volume that is written as the frames go by."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from eaad.errors import ParameterError
+from eaad.running.job import Occasion
+from eaad.volumes.supplies import planes_per_block
+from eaad_formats import Header
+
+
+class SideVolume:
+    """Earlier frames wait in a nameless temporary file; the last one completes the output."""
+
+    def __init__(self, path: str, header: Header, occasion: Occasion) -> None:
+        if path == "-":
+            raise ParameterError("only the main output can go to standard output; name a file")
+        self._destination = occasion.settings.destination(path).check(header)
+        self.path, self.header, self.frames_added = path, header, 0
+        self.warnings: tuple[str, ...] = ()
+        self._resources = occasion.resources
+        self._waiting: IO[bytes] | None = None
+
+    def add_frame(self, blocks: Iterable[np.ndarray]) -> None:
+        """The next frame's planes, in the header's type."""
+        self.frames_added += 1
+        if self.frames_added == self.header.frames:
+            self.warnings = self._destination.write(self.header, self._after_waiting(blocks))
+            return
+        if self._waiting is None:
+            self._waiting = self._resources.enter_context(tempfile.TemporaryFile(dir=Path(self.path).parent))  # noqa: SIM115
+        self._waiting.writelines(np.ascontiguousarray(block).data for block in blocks)
+
+    def _after_waiting(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        if self._waiting:
+            (nx, ny, nz), step = self.header.shape[:3], planes_per_block(self.header)
+            self._waiting.seek(0)
+            for z in [*range(0, nz, step)] * (self.header.frames - 1):
+                content = self._waiting.read(min(step, nz - z) * ny * nx * self.header.dtype.itemsize)
+                yield np.frombuffer(content, self.header.dtype).reshape(-1, ny, nx)
+            self._waiting.close()
+        yield from blocks

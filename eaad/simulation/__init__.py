@@ -1,0 +1,1 @@
+"""Volumes and noise whose truth is known."""

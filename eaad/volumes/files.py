@@ -1,0 +1,116 @@
+"""Reading and writing from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+import eaad_formats
+from eaad.volumes.casting import Caster, output_type
+from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
+from eaad_formats import Header, ReadOptions, Volume
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    shape: Sequence[int] | None = None,
+    raw_dtype: str | None = None,
+    endian: Literal["big", "little"] | None = None,
+    offset: int | None = None,
+    series: str | None = None,
+    axes: str | None = None,
+    line_bytes: tuple[int, int] | None = None,
+) -> Volume:
+    """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds real values.
+
+    Args:
+        path: A file, a folder of slices, or "-" for standard input.
+        shape, raw_dtype, endian, offset: The layout of a raw file whose name does not give it.
+        series: Which volume to take from a folder or file that holds several.
+        axes: What a TIFF, npy or Zarr file's axes are, slowest first, such as "ZYX".
+        line_bytes: Where SEG-Y trace headers hold the inline and crossline numbers.
+
+    Raises:
+        VolumeFileError: The file is missing, damaged, or holds no volume.
+    """
+    options = ReadOptions(
+        tuple(shape) if shape else None, raw_dtype, endian, offset, series, axes, line_bytes
+    )
+    with eaad_formats.open_volume(path, options) as source:
+        warn(source.warnings)
+        return eaad_formats.read_opened(source)
+
+
+def write(
+    path: str | os.PathLike[str],
+    volume: Volume | np.ndarray,
+    *,
+    spacing: Sequence[float] | None = None,
+    dtype: DTypeLike = "same",
+    compress: bool = False,
+    zarr_version: int | None = None,
+    force: bool = False,
+) -> None:
+    """Write a volume, whole or not at all, in the format that the suffix names.
+
+    Args:
+        volume: A `Volume`, or an array indexed [x, y, z, ...].
+        spacing: The voxel size, in place of the volume's own.
+        dtype: Another storage type. Values are rounded and clipped, with a warning that counts them.
+        compress: Compress NRRD, MetaImage or TIFF.
+        zarr_version: 2 or 3; by default that of a Zarr source, or else 3.
+        force: Replace an existing file.
+
+    Raises:
+        VolumeFileError: The file exists or cannot be written.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError("eaad.write takes the path first, then the volume")
+    destination = Destination(path, force, compress, zarr_version)
+    warn(destination.copy(ArraySupply(as_volume(volume, spacing), "the volume"), dtype))
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a volume goes, and how it is stored."""
+
+    path: str | os.PathLike[str]
+    force: bool = False
+    compress: bool = False
+    zarr_version: int | None = None
+
+    def check(self, header: Header | None = None) -> Destination:
+        """Raise now what can be known to go wrong later."""
+        eaad_formats.check_output(self.path, header, self.force, self.compress)
+        return self
+
+    def write(self, header: Header, blocks: Iterable[np.ndarray]) -> tuple[str, ...]:
+        """Gives the warnings."""
+        return eaad_formats.write_blocks(
+            self.path, header, blocks, self.force, self.compress, self.zarr_version
+        )
+
+    def copy(self, supply: Supply, dtype: DTypeLike = "same") -> list[str]:
+        """Stream a volume here, and give the warnings."""
+        cast, same = (
+            Caster(output_type(dtype, supply.header.dtype)),
+            isinstance(dtype, str) and dtype == "same",
+        )
+        header = supply.header if same else retyped(supply.header, cast.dtype)
+        return [*self.write(header, map(cast, supply.blocks(planes_per_block(header)))), *cast.warnings]
+
+
+def retyped(header: Header, dtype: np.dtype) -> Header:
+    return replace(header, dtype=dtype, scaling=None)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

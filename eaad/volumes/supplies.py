@@ -1,0 +1,104 @@
+"""Where a job's voxels come from: an open file or an array, behind one interface."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from eaad.errors import DataError, ParameterError
+from eaad_formats import Header, Volume, gather_blocks, is_special
+
+_BLOCK_VOXELS = 2**20
+
+
+class Supply(Protocol):
+    name: str
+    header: Header
+    streams: bool
+
+    def blocks(self, planes: int) -> Iterator[np.ndarray]:
+        """Arrays [z, y, x] of at most that many planes, frame after frame."""
+
+
+class ArraySupply:
+    streams = True
+
+    def __init__(self, volume: Volume, name: str) -> None:
+        self.name = name
+        self.header = volume.header
+        self._data = volume.data
+
+    def blocks(self, planes: int) -> Iterator[np.ndarray]:
+        for frame in range(self.header.frames):
+            whole = self._data.T[self.header.frame_index(frame)]
+            yield from (whole[z : z + planes] for z in range(0, len(whole), planes))
+
+
+def as_volume(data: Any, spacing: Sequence[float] | None = None, name: str = "the volume") -> Volume:
+    """A checked volume from a `Volume` or an array indexed [x, y], [x, y, z] or [x, y, z, ...]."""
+    array = np.asanyarray(data.data if isinstance(data, Volume) else data)
+    if array.dtype.kind not in "biuf" or array.ndim < 2 or not array.size:
+        raise DataError(
+            f"{name} must be a non-empty 2D, 3D or 4D array of real numbers, not {array.dtype} {array.shape}"
+        )
+    if isinstance(array, np.ma.MaskedArray):
+        raise DataError(f"{name} is a masked array; pass its data, and the mask on its own")
+    volume = Volume.from_array(np.asarray(array))
+    volume = data.with_data(volume.data) if isinstance(data, Volume) else volume
+    return Volume(volume.data, with_spacing(volume.header, spacing))
+
+
+def as_numbers(given: Any) -> list[float]:
+    """Empty for anything but a sequence of numbers."""
+    try:
+        return [] if isinstance(given, str) else [*map(float, given)]
+    except (TypeError, ValueError):
+        return []
+
+
+def with_spacing(header: Header, spacing: Sequence[float] | None) -> Header:
+    if spacing is None:
+        return header
+    steps = as_numbers(spacing)
+    if len(steps) == 2 and header.shape[2] == 1:
+        steps.append(min(steps))
+    if len(steps) != 3 or not all(math.isfinite(step) and step > 0 for step in steps):
+        raise ParameterError(f"spacing must be three positive numbers, not {spacing!r}")
+    return replace(header, geometry=replace(header.geometry, spacing=(steps[0], steps[1], steps[2])))
+
+
+def planes_per_block(header: Header) -> int:
+    """For streaming: enough to amortise a call, and few enough to cost no memory."""
+    return max(_BLOCK_VOXELS // (header.shape[0] * header.shape[1]), 1)
+
+
+def frames_of(supply: Supply, planes: int, frames: int) -> Iterator[Iterator[np.ndarray]]:
+    """The blocks of each frame. A single volume serves for every frame of a series."""
+    count = math.ceil(supply.header.shape[2] / planes)
+    blocks = supply.blocks(planes)
+    if supply.header.frames == 1 < frames and count == 1:
+        blocks = itertools.repeat(next(blocks))
+    for frame in range(frames):
+        if frame and supply.header.frames == 1 and count > 1:
+            blocks = supply.blocks(planes)
+        yield itertools.islice(blocks, count)
+
+
+def gather(supply: Supply) -> Volume:
+    return Volume(gather_blocks(supply.header, supply.blocks(planes_per_block(supply.header))), supply.header)
+
+
+def like(given: Any, result: Volume) -> Any:
+    """The result as the kind of object that the caller gave: a `Volume`, or an array of that shape."""
+    return result if isinstance(given, Volume) else result.data.reshape(np.shape(given))
+
+
+def rereadable(supply: Supply, path: str) -> Supply:
+    """A file as it is; a pipe, which can be gone through only once, from memory."""
+    return ArraySupply(gather(supply), supply.name) if path == "-" or is_special(Path(path)) else supply

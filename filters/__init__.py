@@ -1,1 +1,0 @@
-"""One module for each method, over `filters.core`. Internal: no files, no printing."""

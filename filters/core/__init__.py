@@ -1,1 +1,0 @@
-"""What every method shares: formulas, their compiler, derivatives, smoothing and the time loop."""

@@ -1,0 +1,1 @@
+"""Formulas for derivatives, smoothing and fluxes, and the stencils behind them."""

@@ -1,0 +1,1 @@
+"""From formulas and loops to machine code: expressions, sweeps, kernels and their cache."""

@@ -1,0 +1,1 @@
+"""The stencil designer and the splines, which no method uses."""

@@ -1,0 +1,1 @@
+"""The methods, with a folder for each family, and their registry."""

@@ -1,0 +1,56 @@
+"""Oriented Rician noise reducing anisotropic diffusion: the gain of a box, a plane and a line set D."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eaad_filters.compiler.expr import maximum, minimum
+from eaad_filters.compiler.fields import U
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.adaptive import rician
+from eaad_filters.methods.adaptive.moments import box_moments, line_moments, plane_moments
+from eaad_filters.methods.tensor.step import divergence
+from eaad_filters.methods.tensor.structure import scale_parameters, structure
+from eaad_filters.solver.method import Method
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.statistics import survey
+
+
+def prepare(scene: Scene, values: Values) -> Values:
+    ends = np.array(list(survey(scene, [U.here], lambda found, *_: (found[0].min(), found[0].max()))))
+    return {**rician.prepare(scene, values), "_lowest": float(ends.min()), "_highest": float(ends.max())}
+
+
+def update(values: Values, grid: Grid) -> Operator:
+    model, dt = rician.Model(values), values["dt"]
+    system = structure(model.image, grid, values)
+    _, second, third = system.vectors
+    in_box = model.gain(box_moments(model.variable, grid, 1))
+    in_plane = in_box + model.gain(plane_moments(model.variable, grid, second, third))
+    in_line = in_plane + model.gain(line_moments(model.variable, grid, third))
+    tensor = system.with_values((in_box, minimum(in_plane, 1), minimum(in_line, 1)))
+    rate, conductance = divergence(model.variable, tensor, grid)
+    image = model.changed_by(dt * rate / (1 + dt * conductance))
+    return model.operator(minimum(maximum(image, values["_lowest"]), values["_highest"]), grid)
+
+
+def stable_step(values: Values, grid: Grid) -> float:
+    # The off-diagonal terms stay explicit. They are safe while dt·trace(D) is at most 4.
+    return 1.0
+
+
+METHOD = Method(
+    name="ornrad",
+    summary="Removes Rician or Gaussian noise that it measures itself, along surfaces and lines too.",
+    source=rician.SOURCE,
+    parameters=(*rician.PARAMETERS, *scale_parameters(sigma=0.7, rho=1.0)),
+    update=update,
+    stable_step=stable_step,
+    default_step=rician.default_step,
+    iterations=rician.ITERATIONS,
+    prepare=prepare,
+    refresh=rician.refresh,
+    bytes_per_voxel=16,
+)

@@ -1,0 +1,1 @@
+"""Diffusion along the principal directions of the iso-surfaces."""

@@ -1,0 +1,1 @@
+"""Diffusion that slows down where the gradient is steep."""

@@ -1,0 +1,124 @@
+"""The stages that the denoisers share, and their constants.
+
+The constants were chosen on other volumes than those of the quality benchmark. The network in `blend` is
+trained on these stages' results: after a change here, run `python -m benchmarks.training`.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+from eaad_filters.calculus.smoothing import gaussian_taps, separable
+from eaad_filters.compiler.fields import Stored, U
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid, Offset
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.patches.guided_mean import GUIDE, GUIDE_MEAN, RESULTS, guided_means
+from eaad_filters.methods.patches.matrices import WIDEST
+from eaad_filters.methods.patches.noise_model import PARAMETERS, Noise, noise_values
+from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
+from eaad_filters.solver.method import Method
+from eaad_filters.solver.scene import Scene
+
+PILOT = Stored("pilot")
+SOURCE = "J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012"
+
+
+def denoiser(
+    name: str,
+    summary: str,
+    estimate: Callable[[Scene, Noise], None],
+    finish: Callable[[Grid, Noise], Operator],
+    bytes_per_voxel: int,
+    passes: int,
+) -> Method:
+    """A method that adds fields with `estimate` and writes `U` with `finish`, unless there is no noise."""
+
+    def refresh(scene: Scene, values: Values) -> Values:
+        scene.drop(PILOT.name, GUIDE.name, *RESULTS)
+        if (noise := Noise.of(values)).level:
+            estimate(scene, noise)
+        return {}
+
+    def update(values: Values, grid: Grid) -> Operator:
+        noise = Noise.of(values)
+        return finish(grid, noise) if noise.level else sweep(grid, u=U.here)
+
+    return Method(
+        name=name,
+        summary=summary,
+        source=f"After {SOURCE}",
+        parameters=PARAMETERS,
+        update=update,
+        stable_step=None,
+        iterations=1,
+        passes=passes,
+        prepare=noise_values,
+        refresh=refresh,
+        bytes_per_voxel=bytes_per_voxel,
+    )
+
+
+def add_pilot(scene: Scene, noise: Noise) -> None:
+    """A first estimate, by hard thresholding of small blocks."""
+    grid = scene.grid
+    threshold = 2.7 + 0.1 * _within(noise.coarseness(grid), 3)
+    shrinkage = Shrinkage(_block(grid, 4 if len(grid.axes) == 3 else 6), threshold, taper=1.0)
+    scene.apply(sliding_dct(grid, noise, shrinkage, U.name, PILOT.name))
+
+
+def wiener(grid: Grid, noise: Noise, result: str = U.name) -> Operator:
+    """Wiener filtering of large blocks. In 3D so many overlap that three in four can be left out."""
+    shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=2 if flatness(grid) < 0.5 else 1)
+    return sliding_dct(grid, noise, shrinkage, U.name, result, PILOT.name)
+
+
+def add_guided_means(scene: Scene, noise: Noise) -> None:
+    """The Wiener estimate as `GUIDE`, and the non-local means that it guides."""
+    grid = scene.grid
+    add_pilot(scene, noise)
+    scene.apply(wiener(grid, noise, GUIDE.name))
+    scene.drop(PILOT.name)
+    scene.apply(sweep(grid, **{GUIDE_MEAN.name: separable(GUIDE, grid, [gaussian_taps(1, 1)] * 3).here}))
+    scene.apply(guided_means(grid, search_window(grid), 1.7 * guide_error(grid, noise)))
+    scene.drop(GUIDE_MEAN.name)
+
+
+def guide_error(grid: Grid, noise: Noise) -> float:
+    """The level of white noise in 3D that would leave about the same error in the guide."""
+    return noise.level * math.exp(0.35 * _within(noise.coarseness(grid), 4) + 0.3 * flatness(grid))
+
+
+def flatness(grid: Grid) -> float:
+    """0 for a volume, 1 for a slice or a line, and between them for a volume that is thinner than a block."""
+    return _within(sum(math.log(WIDEST / min(size, WIDEST), WIDEST) for size in grid.shape), 1)
+
+
+def search_window(grid: Grid) -> dict[Offset, float]:
+    """A ball of about 500 voxels, or a disc of about 300, in which the further ones count for less."""
+    thickness = _thickness(grid)
+    radius = min(5 * math.prod(thickness) ** (1 / 3) * 2 ** flatness(grid), 10)
+    reach = (min(int(radius / step), size - 1) for step, size in zip(thickness, grid.shape, strict=True))
+    xs, ys, zs = (range(-each, each + 1) for each in reach)
+    distances = {
+        (x, y, z): math.hypot(x * thickness[0], y * thickness[1], z * thickness[2])
+        for z, y, x in itertools.product(zs, ys, xs)
+    }
+    return {offset: 1 - 0.15 * far / radius for offset, far in distances.items() if far <= radius}
+
+
+def _block(grid: Grid, side: int) -> tuple[int, ...]:
+    return tuple(max(round(side / math.sqrt(step)), 2) for step in _thickness(grid))
+
+
+def _thickness(grid: Grid) -> list[float]:
+    """Spacing over the second finest, and at least 1: blocks and windows stay whole along two axes."""
+    finest = sorted(grid.spacing[axis] for axis in grid.axes)[:2]
+    return [max(step / max(finest, default=1.0), 1.0) for step in grid.spacing]
+
+
+def _within(value: float, most: float) -> float:
+    return min(max(value, 0.0), most)

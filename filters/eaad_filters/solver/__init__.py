@@ -1,0 +1,1 @@
+"""Scenes, grey levels, statistics, the time loop, and what a method declares."""

@@ -1,0 +1,145 @@
+"""The way from a file's values to the grey levels that methods work in, and back.
+
+Voxels that are not finite, or not in the mask, are filled in from their neighbours on the way in and put
+back on the way out. So no method has to know about them, and their values reach no other voxel.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eaad_filters.calculus.smoothing import box_mean
+from eaad_filters.compiler.expr import where
+from eaad_filters.compiler.fields import GREY_LIMIT, INSIDE, Staged, Stored, U
+from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.sweep import sweep
+from eaad_filters.core.blocks import Block, Operator, Probe
+from eaad_filters.solver.intensity_range import intensity_range
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.statistics import means
+
+INPUT = "input"
+"""The field of the file's own values, in their own type."""
+MASK = "mask"
+"""The optional field whose non-zero voxels are filtered."""
+RESULT = "result"
+
+_PATCHY = Stored("patchy")
+_FILLED_LAYERS = 8
+
+
+@dataclass(frozen=True)
+class GreyScale:
+    """The intensities of grey levels 0 and 255."""
+
+    low: float
+    high: float
+
+    @property
+    def step(self) -> float:
+        """The intensity of one grey level."""
+        return max(self.high / 255 - self.low / 255, 1e-300) if self.high > self.low else 1.0
+
+    def to_grey(self, source: str, target: str) -> Operator:
+        """Any field of intensities in grey levels; NaN stays NaN."""
+
+        def compute(block: Block, out: Block) -> None:
+            for plane, grey in zip(block[source], out[target], strict=True):
+                _to_grey(_as_float(plane), grey, self.low, 1 / self.step)
+
+        return Operator((source,), {target: "float32"}, 0, compute)
+
+    def result(self, scene: Scene, dtype: str = "float32") -> Operator:
+        """`U` in the file's units, as float32 or float64. An unchanged voxel keeps its exact value."""
+        masked = INSIDE.name in scene
+        largest = float(np.finfo(dtype).max)
+
+        def compute(block: Block, out: Block) -> None:
+            for plane, grey, result in zip(block[INPUT], block[U.name], out[RESULT], strict=True):
+                _add_change(_as_float(plane), grey, result, self.low, self.step, largest)
+            if masked:
+                np.copyto(out[RESULT], block[INPUT], casting="unsafe", where=block[INSIDE.name] == 0)
+
+        return Operator((INPUT, U.name, *([INSIDE.name] if masked else [])), {RESULT: dtype}, 0, compute)
+
+
+def enter_grey_levels(scene: Scene, given_range: tuple[float, float] | None = None) -> GreyScale:
+    """From `INPUT` and any `MASK`, make `U` and, if some voxel is not inside, `INSIDE`."""
+    _mark_inside(scene)
+    scale = GreyScale(*(given_range or intensity_range(scene, INPUT)))
+    scene.black = -scale.low / scale.step
+    scene.apply(scale.to_grey(INPUT, U.name))
+    if INSIDE.name in scene:
+        _fill_outside(scene)
+    return scale
+
+
+def selected(mask: np.ndarray) -> np.ndarray:
+    """Where a mask is not zero. NaN, which some programs write outside, counts as zero."""
+    return np.abs(mask) > 0 if mask.dtype.kind == "f" else mask != 0
+
+
+def _mark_inside(scene: Scene) -> None:
+    reads = (INPUT, MASK) if MASK in scene else (INPUT,)
+    if reads == (INPUT,) and scene.dtype(INPUT).kind != "f":
+        return
+
+    def inside(block: Block) -> np.ndarray:
+        finite = np.isfinite(block[INPUT])
+        return finite & selected(block[MASK]) if MASK in reads else finite
+
+    def compute(block: Block, out: Block) -> None:
+        for z in out.planes:
+            out.plane(INSIDE.name, z)[:] = inside(block.cut(range(z, z + 1)))[0]
+
+    scene.voxels_inside = sum(
+        scene.scan(Probe(reads, 0, lambda block, _: int(np.count_nonzero(inside(block)))))
+    )
+    if scene.voxels_inside < scene.grid.voxels:
+        scene.apply(Operator(reads, {INSIDE.name: INSIDE.dtype}, 0, compute))
+    scene.drop(MASK)
+
+
+def _fill_outside(scene: Scene) -> None:
+    """Grow the inside outwards by the mean of known neighbours; what is left gets the mean of the inside."""
+    grid = replace(scene.grid, lattice="cc")
+    (fallback,) = means(scene, U.here)
+    scene.apply(sweep(grid, patchy=where(INSIDE.here > 0, U.here, math.nan)))
+    scene.drop(U.name)
+    known = abs(_PATCHY.here) >= 0  # false for NaN
+    values, weights = (box_mean(Staged(where(known, each, 0)), grid, 1).here for each in (_PATCHY.here, 1))
+    scene.apply(sweep(grid, patchy=where(known, _PATCHY.here, values / weights)), _FILLED_LAYERS)
+    scene.apply(sweep(grid, u=where(known, _PATCHY.here, fallback)))
+    scene.drop(_PATCHY.name)
+
+
+def _as_float(plane: np.ndarray) -> np.ndarray:
+    """Two compiled forms serve every storage type."""
+    return plane.astype(np.float32 if np.can_cast(plane.dtype, np.float32) else np.float64, copy=False)
+
+
+def _grey_level(value: float, low: float, levels_per_unit: float) -> np.float32:
+    level = (np.float64(value) - low) * levels_per_unit
+    return np.float32(GREY_LIMIT if level > GREY_LIMIT else -GREY_LIMIT if level < -GREY_LIMIT else level)
+
+
+@kernel
+def _to_grey(values: np.ndarray, grey: np.ndarray, low: float, levels_per_unit: float) -> None:
+    for y in range(values.shape[0]):
+        for x in range(values.shape[1]):
+            grey[y, x] = _grey_level(values[y, x], low, levels_per_unit)
+
+
+@kernel
+def _add_change(
+    values: np.ndarray, grey: np.ndarray, result: np.ndarray, low: float, step: float, largest: float
+) -> None:
+    levels_per_unit = 1 / step
+    for y in range(values.shape[0]):
+        for x in range(values.shape[1]):
+            change = np.float64(grey[y, x]) - np.float64(_grey_level(values[y, x], low, levels_per_unit))
+            value = values[y, x] + change * step
+            result[y, x] = largest if value > largest else -largest if value < -largest else value

@@ -1,0 +1,78 @@
+"""A method's declaration: all that the time loop, the help and the memory planner know about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from eaad_filters.core.blocks import Operator
+from eaad_filters.core.grid import Grid
+from eaad_filters.core.parameters import Parameter, ParameterError, Values, check_values
+from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.stopping import stopping_parameters, with_implied_stop
+
+TIME_STEP = Parameter("dt", None, "Time step; by default a stable one.", "spacing²", above=0, most=1e6)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    summary: str
+    source: str
+    parameters: tuple[Parameter, ...]
+    update: Callable[[Values, Grid], Operator]
+    """One step. It writes the field `U`, and any state of its own. Its reach gives the slabs' halo."""
+    stable_step: Callable[[Values, Grid], float] | None
+    """The largest stable time step; None for a method that has no time step."""
+    default_step: Callable[[Values, Grid], float] | None = None
+    """The step to take when none is given, if it is below the stable one."""
+    iterations: int = 25
+    stop: str = "iters"
+    passes: int = 1
+    """How often a step goes over the volume, those of `refresh` included. It paces the progress bar."""
+    prepare: Callable[[Scene, Values], Values] | None = None
+    """Run once. It may add fields to the scene, and returns its whole-volume estimates."""
+    refresh: Callable[[Scene, Values], Values] | None = None
+    """Run before every step, for estimates that change. Those named with a leading _ are not reported."""
+    maps: Mapping[str, str] = field(default_factory=dict)
+    """Fields of `prepare` that a user may save, and what each shows."""
+    models_speckle: bool = False
+    """Whether it expects noise that grows with the signal, so that `denoise` must not even it out."""
+    lattices: tuple[str, ...] = ("cc",)
+    bytes_per_voxel: int = 8
+    """The most that its fields take at one time, old and new, beside the input."""
+    whole_volume_bytes: int = 0
+    """Bytes a voxel that must be in memory at once, for a set-up that cannot work in slabs."""
+
+    @property
+    def all_parameters(self) -> tuple[Parameter, ...]:
+        timing = (TIME_STEP,) if self.stable_step else ()
+        return (*self.parameters, *timing, *stopping_parameters(self.iterations, self.stop))
+
+    def check(self, given: Values) -> dict[str, Any]:
+        return check_values(self.all_parameters, given, f"method {self.name!r}")
+
+    def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
+        """Every parameter's value for a run on this grid; None for those left to `prepare`."""
+        if grid.lattice not in self.lattices:
+            raise ParameterError(
+                f"method {self.name!r} does not work on the {grid.lattice.upper()} lattice; "
+                "resample with `eaad convert --lattice cc`"
+            )
+        values: dict[str, Any] = {parameter.name: parameter.default for parameter in self.all_parameters}
+        values |= with_implied_stop(self.check(given), self.stop)
+        for parameter in self.parameters:
+            if parameter.check_on_grid:
+                parameter.check_on_grid(values[parameter.name], grid)
+        if self.stable_step:
+            exact = self.stable_step(values, grid)
+            limit = float(f"{exact:.6g}")  # as printed, so that it can be typed back
+            if values["dt"] is None:
+                values["dt"] = min(self.default_step(values, grid), limit) if self.default_step else limit
+            elif values["dt"] > max(limit, exact) and not allow_unstable:
+                raise ParameterError(
+                    f"dt {values['dt']:g} is unstable: the limit for {self.name} with these settings "
+                    f"is {limit:g}. Use a smaller step, or --allow-unstable"
+                )
+        return values

@@ -1,0 +1,1 @@
+"""What the formats share: the volume and its header, streams, errors and the list of formats."""

@@ -1,0 +1,181 @@
+"""An opened volume: its header at once, its voxels on demand."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+
+from eaad_formats.core.errors import Refusal, blame, damaged, show_size
+from eaad_formats.core.volume import Header
+
+MAX_AXES = 16
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file cannot say for itself."""
+
+    shape: tuple[int, ...] | None = None
+    """Raw input: the size along x, y and z."""
+    raw_dtype: str | np.dtype | None = None
+    endian: Literal["big", "little"] | None = None
+    offset: int | None = None
+    """Raw input: bytes to skip before the voxels."""
+    series: str | None = None
+    """Which of several volumes in a DICOM folder, a TIFF file or a Zarr group: its number, UID or name."""
+    axes: str | None = None
+    """TIFF, npy and Zarr: what the array's axes are, slowest first, as in "ZYX" or "TZCYX"."""
+    line_bytes: tuple[int, int] | None = None
+    """SEG-Y: where a trace header holds the inline and the crossline number."""
+
+
+class PlaneReader(Protocol):
+    """Random access that can be pickled and sent to other processes."""
+
+    def read(self, frame: int, z0: int, z1: int) -> np.ndarray: ...
+
+
+Fill = Callable[[int, np.ndarray], None]
+"""fill(first, out) puts planes into out[z, y, x]. Planes are counted through all frames, come in order
+from 0, and never cross a frame. The call that fills the last plane also verifies the file's end."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a format's `read` returns."""
+
+    header: Header
+    fill: Fill
+    warnings: Sequence[str] = ()
+    streams: bool = True
+    planes: PlaneReader | None = None
+    work_bytes: int = 0
+    """What reading takes beside the blocks, where that can be much."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The files that a volume is read from."""
+
+    path: Path
+    companions: Sequence[Path]
+    is_one_of_several: bool
+
+
+def check_shape(shape: Sequence[int]) -> None:
+    if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) >= 2**62:
+        raise damaged(f"its header gives the impossible size {show_shape(shape[: MAX_AXES + 1])}")
+
+
+def show_shape(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape)) or "()"
+
+
+def memory_limit() -> int:
+    """The machine's memory, or the container's share of it."""
+    limits = [2**62]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def check_memory(shape: Sequence[int], dtype: np.dtype) -> None:
+    needed = math.prod(shape) * dtype.itemsize
+    if needed > 1 << 26 and needed > memory_limit():
+        raise Refusal(
+            f"{show_shape(shape)} {dtype.name} voxels need {show_size(needed)} of memory, and there is "
+            f"{show_size(memory_limit())}. If that size is right, use a larger machine or --max-memory."
+        )
+
+
+def allocate(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    """An empty C array for voxels whose `shape` is given x first."""
+    check_memory(shape, dtype)
+    return np.empty(tuple(shape)[::-1], dtype)
+
+
+def fill_from_whole(header: Header, load: Callable[[], np.ndarray]) -> Fill:
+    """For layouts that cannot stream: `load` gives all voxels, indexed [x, y, z, ...]."""
+    cached = functools.cache(load)
+    depth = header.shape[2]
+
+    def fill(first: int, out: np.ndarray) -> None:
+        check_memory(header.shape, header.dtype)
+        frame, z = divmod(first, depth)
+        out[...] = cached().T[header.frame_index(frame)][z : z + len(out)]
+        if first + len(out) == depth * header.frames:
+            cached.cache_clear()
+
+    return fill
+
+
+def fill_by_plane(plane: Callable[[int], np.ndarray]) -> Fill:
+    def fill(first: int, out: np.ndarray) -> None:
+        for index in range(len(out)):
+            out[index] = plane(first + index).reshape(out.shape[1:])
+
+    return fill
+
+
+class OpenVolume:
+    """An open volume. Use it as a context manager."""
+
+    def __init__(
+        self, name: str, format: str, contents: Contents, origin: Origin, resources: ExitStack
+    ) -> None:
+        self.name = name
+        self.format = format
+        self.header = contents.header
+        self.warnings = tuple(f"{name}: {warning}" for warning in dict.fromkeys(contents.warnings))
+        self.streams = contents.streams
+        """Whether `blocks` needs no more memory than a block."""
+        self.planes = contents.planes
+        self.work_bytes = contents.work_bytes
+        self.origin = origin
+        self._fill = contents.fill
+        self._resources = resources
+
+    def __enter__(self) -> OpenVolume:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def blocks(self, planes: int) -> Iterator[np.ndarray]:
+        """New arrays [z, y, x] of at most `planes` planes, frame after frame.
+
+        A file can be gone through any number of times, one pass after the other; a pipe only once.
+        """
+        if planes < 1:
+            raise ValueError("a block needs at least one plane")
+        width, height, depth = self.header.shape[:3]
+        for frame in range(self.header.frames):
+            for z in range(0, depth, planes):
+                with blame(self.name, "read"):
+                    block = allocate((width, height, min(planes, depth - z)), self.header.dtype)
+                    self._fill(frame * depth + z, block)
+                yield block
+                del block
+
+    def array(self) -> np.ndarray:
+        """All voxels, indexed [x, y, z, ...]."""
+        width, height, depth = self.header.shape[:3]
+        with blame(self.name, "read"):
+            data = allocate(self.header.shape, self.header.dtype)
+            for frame, out in enumerate(data.reshape(-1, depth, height, width)):
+                self._fill(frame * depth, out)
+        return data.T

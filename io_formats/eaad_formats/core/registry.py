@@ -1,0 +1,143 @@
+"""The list of formats. A format's module is imported when a file first needs it.
+
+A reader module has `read(source, options) -> Contents`. A writer module has
+`write(output, header, blocks) -> warnings`, and may have `check(path, header)` and
+`companions(path, compress)`.
+"""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from eaad_formats.core.errors import Refusal
+
+PathLike = str | os.PathLike[str]
+INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
+USUAL_TYPES = (*INTEGERS, "float32", "float64")
+ALL_TYPES = (*INTEGERS, "float16", "float32", "float64")
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    reader: str
+    writer: str | None
+    magic: bytes | None = None
+    """A regular expression that the start of the content matches."""
+    dtypes: tuple[str, ...] = USUAL_TYPES
+    """The types that it stores, narrowest first."""
+    needs: tuple[str, ...] = ()
+    """Optional libraries to install; the first is indispensable."""
+    keeps_notes: bool = True
+    """Whether it has room for history, fields and the lattice."""
+    seeks: bool = False
+    """Whether writing needs a real file, not a pipe."""
+
+    def load(self, module: str) -> ModuleType:
+        if self.needs and importlib.util.find_spec(self.needs[0]) is None:
+            raise Refusal(f"{self.name} needs an optional library. Run: pip install {' '.join(self.needs)}")
+        return importlib.import_module(f"eaad_formats.formats.{module}")
+
+
+NRRD = Format("NRRD", (".nrrd", ".nhdr", ".seg.nrrd", ".seq.nrrd"), "nrrd.reader", "nrrd.writer", rb"NRRD00")
+NIFTI = Format(
+    "NIfTI",
+    (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"),
+    "nifti.reader",
+    "nifti.writer",
+    rb"\x5c\x01\0\0|\0\0\x01\x5c|(\x1c\x02\0\0|\0\0\x02\x1c)n[+i]2",
+)
+RAW = Format(
+    "raw", (".raw", ".raw.gz", ".rawb", ".bin", ".bin.gz"), "raw", "raw", None, ALL_TYPES, keeps_notes=False
+)
+TIFF = Format(
+    "TIFF",
+    (".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf"),
+    "tiff.reader",
+    "tiff.writer",
+    rb"II[*+]\0|MM\0[*+]",
+    (*INTEGERS[:6], "float32", "float64"),
+    seeks=True,
+)
+METAIMAGE = Format(
+    "MetaImage", (".mha", ".mhd"), "metaimage", "metaimage", rb"([^\0]*[\r\n])?\s*(ObjectType|NDims)\s*="
+)
+MRC = Format(
+    "MRC",
+    (".mrc", ".map", ".rec", ".mrcs", ".ccp4", ".mrc.gz", ".map.gz"),
+    "mrc",
+    "mrc",
+    rb".{208}MAP[ \0]",
+    ("int8", "uint16", "int16", "float16", "float32"),
+    needs=("mrcfile",),
+)
+MGH = Format(
+    "MGH",
+    (".mgz", ".mgh", ".mgh.gz"),
+    "mgh",
+    "mgh",
+    rb"\0\0\0\x01(\0\0(?!\0\0)..){4}\0\0\0[\0\x01\x03\x04\x0a].{4}\0[\0\x01]",
+    ("uint8", "int16", "int32", "float32"),
+)
+NPY = Format("NumPy", (".npy",), "npy", "npy", rb"\x93NUMPY", ALL_TYPES, keeps_notes=False)
+DICOM = Format(
+    "DICOM",
+    (".dcm", ".ima", ".dcm.gz"),
+    "dicom.reader",
+    None,
+    rb".{128}DICM",
+    needs=("pydicom", "pylibjpeg", "pylibjpeg-openjpeg", "pylibjpeg-libjpeg"),
+)
+SEGY = Format(
+    "SEG-Y",
+    (".sgy", ".segy"),
+    "segy",
+    "segy",
+    rb"\xc3[\x40\xf0]\xf1.{77}\xc3|C[ 0]1.{77}C[ 0]2",
+    needs=("segyio",),
+    keeps_notes=False,
+)
+ZARR = Format(
+    "Zarr", (".zarr", ".ome.zarr"), "zarr.reader", "zarr.writer", None, ALL_TYPES, ("zarr",), seeks=True
+)
+# DICOM comes before TIFF, as its preamble may be a TIFF header.
+FORMATS: tuple[Format, ...] = (NRRD, NIFTI, DICOM, TIFF, METAIMAGE, MRC, MGH, NPY, SEGY, ZARR, RAW)
+
+
+def split_suffix(path: PathLike) -> tuple[str, str]:
+    """("scans/a", ".nii.gz") from "scans/a.nii.gz". The two parts join to give the path again."""
+    text = os.fspath(path).rstrip("/") or "/"
+    known = [suffix for format in FORMATS for suffix in format.suffixes if text.lower().endswith(suffix)]
+    cut = len(text) - max(map(len, known), default=len(Path(text).suffix))
+    return text[:cut], text[cut:]
+
+
+def suffix_of(path: PathLike) -> str:
+    return split_suffix(path)[1].lower()
+
+
+def format_by_suffix(path: PathLike) -> Format | None:
+    suffix = suffix_of(path)
+    return next((format for format in FORMATS if suffix in format.suffixes), None)
+
+
+def format_by_content(head: bytes) -> Format | None:
+    return next((each for each in FORMATS if each.magic and re.match(each.magic, head, re.DOTALL)), None)
+
+
+def is_volume_path(path: PathLike) -> bool:
+    """Whether the name, in any case, ends like a volume's."""
+    return format_by_suffix(path) is not None
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    """The same name with another suffix, in capitals if this one is."""
+    stem, own = split_suffix(path)
+    return Path(stem + (suffix.upper() if own.isupper() else suffix))

@@ -1,0 +1,44 @@
+"""NumPy's .npy files. The array's last axis is x."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from eaad_formats.core.axes import NamedAxes
+from eaad_formats.core.binary import Layout, binary_contents, file_bytes
+from eaad_formats.core.inputs import Input
+from eaad_formats.core.opened import Contents, ReadOptions
+from eaad_formats.core.output import Output
+from eaad_formats.core.volume import Geometry, Header
+
+
+def read(source: Input, options: ReadOptions) -> Contents:
+    stream: Any = source.stream()
+    major, _ = npy_format.read_magic(stream)
+    parse = npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
+    with warnings.catch_warnings(action="ignore"):
+        sizes, fortran_order, dtype = parse(stream)
+    axes = NamedAxes.of(sizes, chosen=options.axes)
+    header = axes.header(dtype)
+    stored = header.dtype if dtype.kind == "b" else dtype
+    if fortran_order:
+        layout = Layout(sizes, stored, tuple(axes.order))
+    else:
+        layout = Layout(sizes[::-1], stored, tuple(len(sizes) - 1 - axis for axis in axes.order))
+    offset = stream.position
+    return binary_contents(header, layout, [lambda: source.stream(offset)])
+
+
+def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
+    start = io.BytesIO()
+    description = {"descr": header.dtype.newbyteorder("<").str, "fortran_order": False}
+    npy_format.write_array_header_1_0(start, description | {"shape": header.shape[::-1]})
+    output.save(itertools.chain([start.getvalue()], file_bytes(blocks)))
+    return [] if header.geometry == Geometry() else [".npy has no room for the geometry, which is not kept."]

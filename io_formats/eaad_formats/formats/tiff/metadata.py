@@ -1,0 +1,129 @@
+"""Spacing, units and notes in TIFF files: ImageJ's description, OME's XML, or the resolution tags."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import numpy as np
+
+from eaad_formats.core.binary import real_type
+from eaad_formats.core.notes import with_notes
+from eaad_formats.core.space import METRES, unit_name, valid_spacing, vector
+from eaad_formats.core.volume import Geometry, Header, Scaling
+
+MINISWHITE = 0
+_MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}
+_SCREEN_DPI = (1, 72, 96)
+
+
+@dataclass(frozen=True)
+class TiffNative:
+    imagej: dict[str, Any]
+    """ImageJ's text, slice labels and colour tables."""
+    ome: dict[str, Any]
+    """The image's name and its channels' names."""
+    white_is_zero: bool
+    shape: tuple[int, ...]
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _pixel_size(page: Any) -> list[float]:
+    tags = [page.tags.valueof(name, (0, 0)) for name in ("XResolution", "YResolution")]
+    return [
+        float(f"{tag[1] / tag[0]:.9g}") if isinstance(tag, tuple) and tag[0] else math.nan for tag in tags
+    ]
+
+
+def _in_one_unit(steps: list[float], units: list[str | None]) -> list[float]:
+    def factor(unit: str | None) -> float:
+        return METRES[unit] / METRES[units[0]] if unit in METRES and units[0] in METRES else math.nan
+
+    return [s if u == units[0] else float(f"{s * factor(u):.12g}") for s, u in zip(steps, units, strict=True)]
+
+
+def _with_time_step(header: Header, step: float, unit: str) -> Header:
+    if not 0 < step < math.inf:
+        return header
+    timed = (replace(a, step=step, unit=unit_name(unit)) if a.kind == "time" else a for a in header.series)
+    return replace(header, series=tuple(timed))
+
+
+def _from_resolution(header: Header, page: Any, warnings: list[str]) -> Header:
+    steps, scale = _pixel_size(page), _MILLIMETRES.get(int(page.resolutionunit))
+    if any(math.isclose(steps[0] * dpi, 1, rel_tol=1e-3) for dpi in _SCREEN_DPI):
+        return header
+    spacing = valid_spacing([float(f"{step * (scale or 1):.9g}") for step in steps], header.shape, warnings)
+    return replace(header, geometry=Geometry(spacing, unit="mm" if scale and spacing else None))
+
+
+def _from_imagej(header: Header, page: Any, values: dict[str, Any], warnings: list[str]) -> Header:
+    def unit(key: str) -> str | None:
+        word = str(values.get(key, values.get("unit", "")))
+        return unit_name(re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), word))
+
+    if unit("unit") or "spacing" in values:
+        if "spacing" not in values and header.shape[2] > 1:
+            warnings.append(f"it states no z spacing, which ImageJ takes to mean 1 {unit('zunit')}.")
+        depth = _number(values.get("spacing", 1 if header.shape[2] > 1 else None))
+        steps = _in_one_unit([*_pixel_size(page), depth], [unit("unit"), unit("yunit"), unit("zunit")])
+        geometry = Geometry(valid_spacing(steps, header.shape, warnings), unit=unit("unit"))
+        pixels = np.array([_number(values.get(f"{axis}origin", 0)) for axis in "xyz"])
+        if geometry.spacing and pixels.any() and np.isfinite(pixels).all():
+            geometry = replace(geometry, origin=vector(-pixels * geometry.spacing))
+        header = replace(header, geometry=geometry)
+    else:
+        header = _from_resolution(header, page, warnings)
+    scaling = Scaling(header.dtype, _number(values.get("c1")), _number(values.get("c0")))
+    if values.get("cf") == 0 and scaling.slope and math.isfinite(scaling.slope + scaling.intercept):
+        signed = scaling == Scaling(np.dtype("uint16"), 1, -32768)  # How ImageJ itself saves int16.
+        header = replace(header, dtype=np.dtype("int16") if signed else real_type(scaling), scaling=scaling)
+    elif "cf" in values:
+        warnings.append("ImageJ's non-linear calibration of its values is not applied.")
+    header = _with_time_step(header, _number(values.get("finterval")), str(values.get("tunit", "s")))
+    notes = re.search(r"^eaad=(.*)$", page.description, re.MULTILINE)
+    return with_notes(header, unquote(notes[1]), warnings) if notes else header
+
+
+def _from_ome(header: Header, image: ElementTree.Element, warnings: list[str]) -> Header:
+    pixels = image.findall("{*}Pixels")[0]
+    units = [unit_name(pixels.get(f"PhysicalSize{axis}Unit", "um")) for axis in "XYZ"]
+    steps = _in_one_unit([_number(pixels.get(f"PhysicalSize{axis}")) for axis in "XYZ"], units)
+    spacing = valid_spacing(steps, header.shape, warnings)
+    header = replace(header, geometry=Geometry(spacing, unit=units[0] if spacing else None))
+    header = _with_time_step(
+        header, _number(pixels.get("TimeIncrement")), pixels.get("TimeIncrementUnit", "s")
+    )
+    return with_notes(header, image.findtext("{*}Description") or "", warnings)
+
+
+def describe(header: Header, tiff: Any, page: Any, ome_image: int | None, warnings: list[str]) -> Header:
+    """Add what the file's metadata says to a header that has only shape and type."""
+    imagej = tiff.imagej_metadata or {}
+    ome: dict[str, Any] = {}
+    if ome_image is not None:
+        image = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")[ome_image]
+        header = _from_ome(header, image, warnings)
+        names = [channel.get("Name") for channel in image.iterfind("{*}Pixels/{*}Channel")]
+        ome = {"Name": image.get("Name", "Image0")} | (
+            {"Channel": {"Name": names}} if names and all(names) else {}
+        )
+    elif imagej:
+        header = _from_imagej(header, page, imagej, warnings)
+    else:
+        header = _from_resolution(header, page, warnings)
+    white_is_zero = page.photometric == MINISWHITE
+    if white_is_zero:
+        warnings.append("it is displayed inverted (0 is white); its stored values are used as they are.")
+    kept = {key: imagej[key] for key in ("Info", "Labels", "LUTs", "mode") if key in imagej}
+    return replace(header, native=TiffNative(kept, ome, white_is_zero, header.shape))

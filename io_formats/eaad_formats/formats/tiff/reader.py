@@ -1,0 +1,226 @@
+"""Reading TIFF stacks through tifffile, which logs damage and carries on; here damage is an error."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from eaad_formats.core.axes import NamedAxes
+from eaad_formats.core.binary import unpack
+from eaad_formats.core.choice import choose
+from eaad_formats.core.errors import Refusal, damaged, one_line
+from eaad_formats.core.inputs import Input
+from eaad_formats.core.opened import (
+    Contents,
+    ReadOptions,
+    allocate,
+    check_memory,
+    fill_by_plane,
+    fill_from_whole,
+    show_shape,
+)
+from eaad_formats.core.volume import Header
+from eaad_formats.formats.tiff.metadata import describe
+
+_HARMLESS = re.compile(r"coercing invalid ASCII|is not a valid|_metadata|parsing GDAL|read_\w+ raised")
+
+
+@contextmanager
+def strictly() -> Iterator[None]:
+    """Turn what tifffile logs in this thread into a refusal."""
+    complaints: list[str] = []
+    thread = threading.get_ident()
+
+    def catch(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.WARNING:
+            complaints.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    level = logger.level
+    logger.setLevel(logging.WARNING)  # An application may have silenced it.
+    logger.addFilter(catch)
+    try:
+        yield
+    finally:
+        logger.removeFilter(catch)
+        logger.setLevel(level)
+        if missing := re.search(r"failed to read '(.*?)'", " ".join(complaints)):
+            raise Refusal(f"its companion file {one_line(missing[1])} is missing or damaged. Put it there.")
+    for complaint in complaints:
+        if not _HARMLESS.search(complaint):
+            raise damaged(
+                f"its TIFF structure is broken ({one_line(re.sub(r'<.*?> ?', '', complaint), 100)})"
+            )
+
+
+def open_tiff(source: Input, path: Path, resources: ExitStack) -> Any:
+    """The file, or the whole set if it is one member of a multi-file OME-TIFF."""
+    tiff = resources.enter_context(tifffile.TiffFile(path))
+    if (
+        not tiff.is_ome
+        or (member := ElementTree.fromstring(tiff.ome_metadata or "").find("{*}BinaryOnly")) is None
+    ):
+        return tiff
+    master = source.companion(str(path.absolute().parent / member.get("MetadataFile", "")))
+    if master.suffix.lower() in (".ome", ".xml"):
+        return resources.enter_context(tifffile.TiffFile(path, omexml=master.read_text("utf-8-sig")))
+    return resources.enter_context(tifffile.TiffFile(master))
+
+
+def _check_pages(series: Any) -> None:
+    """Refuse a stack whose voxels lie beyond the end of the file, or need a decoder that is not here."""
+    key = series.keyframe
+    if series.dataoffset is not None:
+        if series.dataoffset + series.nbytes > key.parent.filehandle.size:
+            raise damaged(f"it is too short for its {show_shape(series.shape[::-1])} voxels")
+        return
+    try:
+        tifffile.TIFF.DECOMPRESSORS[key.compression]
+    except KeyError as error:
+        remedy = "Run: pip install imagecodecs" if "imagecodecs" in str(error) else "Save it uncompressed."
+        raise Refusal(f"its compression cannot be decoded ({one_line(error)}). {remedy}") from None
+    if len(series) * key.size != series.size:
+        raise damaged("it has fewer pages than its description promises")
+    for page in series:
+        if page is None or not len(page.dataoffsets):
+            raise damaged("some of its planes are missing")
+        if (
+            max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+            > page.parent.filehandle.size
+        ):
+            raise damaged("it is cut short")
+
+
+def _letters(series: Any, warnings: list[str]) -> str:
+    letters = str(series.axes)
+    if "Z" in letters:
+        return letters
+    if unnamed := re.search(r"[IQ](?!.*[IQ])", letters):
+        return f"{letters[: unnamed.start()]}Z{letters[unnamed.end() :]}"
+    if letters == "SYX" and series.kind == "shaped":
+        warnings.append(
+            "its colour planes are taken as z slices, which tifffile saves so. If not, give --axes CYX."
+        )
+        return "ZYX"
+    if letters in ("CYX", "TYX", "SYX") or (letters == "YXS" and series.kind == "shaped"):
+        what = "time points" if "T" in letters else "channels"
+        warnings.append(f"it is labelled as a 2D image with {what}. If it is a z stack, give --axes ZYX.")
+    return letters
+
+
+def _read_page(page: Any) -> np.ndarray:
+    handle = page.parent.filehandle
+    with strictly(), ExitStack() as stack:
+        if handle.closed:  # The other members of a multi-file set are kept closed.
+            handle.open()
+            stack.callback(handle.close)
+        return page.asarray(maxworkers=1).reshape(-1)
+
+
+class _Stack:
+    """Runs of values from series that lie end to end."""
+
+    def __init__(self, parts: list[Any]) -> None:
+        self._parts = parts
+        self._page = lru_cache(1)(lambda part, index: _read_page(parts[part][index]))
+
+    def values(self, start: int, count: int) -> np.ndarray:
+        part, start = divmod(start, self._parts[0].size)
+        series = self._parts[part]
+        if series.dataoffset is not None:
+            tiff = series.keyframe.parent
+            if not tiff.filehandle.closed:
+                tiff.filehandle.seek(series.dataoffset + start * series.dtype.itemsize)
+                return tiff.filehandle.read_array(tiff.byteorder + series.dtype.char, count)
+        check_memory(series.keyframe.shape[::-1], series.dtype)
+        index, start = divmod(start, series.keyframe.size)
+        return self._page(part, index)[start : start + count]
+
+
+def _select(tiff: Any, options: ReadOptions) -> list[Any]:
+    """One series, or all of them if each is a plane of one stack that was written page by page."""
+    found = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
+    if not found:
+        raise damaged("it has no images")
+    alike = len({(each.shape, each.dtype, each.axes) for each in found}) == 1
+    single_pages = found[0].kind != "ome" and found[0].size == found[0].keyframe.size
+    if options.series is None and alike and single_pages:
+        return list(found)
+    descriptions = [f"{show_shape(each.shape[::-1])} {each.dtype} {each.name}" for each in found]
+    names = [each.name for each in found]
+    return [found[choose(descriptions, options.series, f"it holds {len(found)} separate images", names)]]
+
+
+def tiff_contents(tiff: Any, options: ReadOptions) -> Contents:
+    warnings: list[str] = []
+    parts = _select(tiff, options)
+    for part in parts:
+        _check_pages(part)
+    series = parts[0]
+    if len(parts) > 1:
+        page = series.keyframe
+        axes = NamedAxes.of((len(parts), *page.shape), f"Z{page.axes}", options.axes)
+    else:
+        letters = series.axes if options.axes else _letters(series, warnings)
+        axes = NamedAxes.of(series.shape, letters, options.axes)
+    stated = (tiff.imagej_metadata or {}).get("images")
+    if (
+        series.kind != "ome"
+        and isinstance(stated, int)
+        and stated * series.keyframe.size > series.size * len(parts)
+    ):
+        raise damaged(f"it has fewer than the {stated} images that its description promises")
+    image = tiff.series.index(series) if series.kind == "ome" else None
+    header = describe(axes.header(series.dtype), tiff, series.keyframe, image, warnings)
+    return _contents(header, axes, _Stack(parts), series, warnings)
+
+
+def _contents(header: Header, axes: NamedAxes, stack: _Stack, series: Any, warnings: list[str]) -> Contents:
+    rank = 3 if series.axes.endswith("S") else 2
+    run = math.prod(axes.sizes[-rank:])
+    contiguous = series.dataoffset is not None
+    if not contiguous and series.keyframe.size % run:
+        run = series.keyframe.size
+        rank = 0
+
+    def real(stored: np.ndarray) -> np.ndarray:
+        return unpack(stored, header.scaling, header.dtype) if header.scaling else stored
+
+    def load() -> np.ndarray:
+        data = allocate(axes.sizes[::-1], header.dtype)
+        for index, row in enumerate(data.reshape(-1, run)):
+            row[...] = real(stack.values(index * run, run))
+        return data.transpose(axes.order).reshape(header.shape)
+
+    def plane(index: int) -> np.ndarray:
+        frame, z = divmod(index, header.shape[2])
+        position = axes.frame_position(frame)
+        if axes.spatial[2] >= 0:
+            position[axes.spatial[2]] = z
+        start, sample = divmod(int(np.ravel_multi_index(position, axes.sizes)), run)
+        return real(stack.values(start * run, run)[sample :: axes.sizes[-1] if rank == 3 else 1])
+
+    if not rank or axes.letters[-rank:][:2] != "YX":
+        return Contents(header, fill_from_whole(header, load), warnings, streams=False)
+    return Contents(header, fill_by_plane(plane), warnings, contiguous or series.keyframe.size <= 4 * run)
+
+
+def read(source: Input, options: ReadOptions) -> Contents:
+    if source.is_folder:
+        from eaad_formats.formats.tiff.folder import read_folder
+
+        return read_folder(source, options)
+    with strictly():
+        return tiff_contents(open_tiff(source, source.plain_file(), source.resources), options)

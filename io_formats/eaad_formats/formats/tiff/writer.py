@@ -1,0 +1,143 @@
+"""Writing TIFF: an ImageJ stack where ImageJ's format can hold the volume, otherwise OME-TIFF."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from eaad_formats.core.axes import time_and_channel
+from eaad_formats.core.notes import notes_of, placement_warning
+from eaad_formats.core.output import Output
+from eaad_formats.core.space import IDENTITY, is_placed
+from eaad_formats.core.volume import Geometry, Header
+from eaad_formats.formats.tiff.metadata import TiffNative
+
+_CLASSIC_LIMIT = 2**32 - 2**26
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+_OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in", "us": "µs"}
+_OME_UNITS |= {unit: unit for unit in ("m", "cm", "mm", "nm", "pm", "s", "ms", "min", "h")}
+
+
+def check(path: Path, header: Header | None) -> None:
+    if header:
+        time_and_channel(header, "TIFF")
+
+
+def _per_unit(step: float) -> tuple[int, int] | None:
+    """Pixels per unit as a fraction of 32-bit numbers, if one is close enough."""
+    ratio = Fraction(repr(step))
+    small = min(ratio, 1 / ratio).limit_denominator(2**32 - 1)
+    if not small or not math.isclose(small, min(step, 1 / step), rel_tol=1e-7):
+        return None
+    return (small.denominator, small.numerator) if step < 1 else (small.numerator, small.denominator)
+
+
+def _has_imagej_origin(geometry: Geometry) -> bool:
+    return bool(geometry.spacing and not geometry.space and geometry.directions in (None, IDENTITY))
+
+
+def _imagej(header: Header, letters: str, notes: str, native: TiffNative | None) -> dict[str, Any]:
+    geometry = header.geometry
+    sizes = dict(zip(letters, header.shape[3:], strict=True))
+    metadata: dict[str, Any] = {"axes": "TZCYX", **(native.imagej if native else {})}
+    options: dict[str, Any] = {"metadata": metadata}
+    options["shape"] = (sizes.get("T", 1), header.shape[2], sizes.get("C", 1), *header.shape[1::-1])
+    if geometry.spacing:
+        options |= {"resolution": tuple(map(_per_unit, geometry.spacing[:2])), "resolutionunit": "NONE"}
+        metadata["spacing"] = geometry.spacing[2]
+        if geometry.unit:
+            unit = {"um": "micron", "angstrom": "Å"}.get(geometry.unit, geometry.unit)
+            metadata["unit"] = re.sub(r"[^ -~]", lambda match: f"\\u{ord(match[0]):04X}", unit)
+        if geometry.origin and _has_imagej_origin(geometry):
+            for axis, start, step in zip("xyz", geometry.origin, geometry.spacing, strict=True):
+                metadata[f"{axis}origin"] = 0.0 - start / step
+    for series in header.series:
+        if series.kind == "time" and series.step and series.unit in _OME_UNITS:
+            metadata |= {"finterval": series.step, "tunit": "sec" if series.unit == "s" else series.unit}
+        if series.kind == "rgb":
+            metadata["mode"] = "composite"
+    if notes:
+        # ImageJ reads a backslash as an escape, and only some versions of tifffile protect it.
+        metadata["eaad"] = notes.replace("%", "%25").replace("\\", "%5C")
+    return options
+
+
+def _ome(header: Header, letters: str, notes: str, native: TiffNative | None) -> dict[str, Any]:
+    geometry = header.geometry
+    metadata: dict[str, Any] = dict(native.ome if native else {})
+    if (
+        "C" not in letters
+        or len(metadata.get("Channel", {}).get("Name", ())) != header.shape[3 + letters.index("C")]
+    ):
+        metadata.pop("Channel", None)
+    for axis, step in zip("XYZ", geometry.spacing or (), strict=False):
+        metadata[f"PhysicalSize{axis}"] = step
+        metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(geometry.unit or "", "pixel")
+    for series in header.series:
+        if series.kind == "time" and series.step and series.unit in _OME_UNITS:
+            metadata |= {"TimeIncrement": series.step, "TimeIncrementUnit": _OME_UNITS[series.unit]}
+    if notes:
+        metadata["Description"] = notes
+    pages = (header.shape[2] * header.frames, *header.shape[1::-1])
+    xml = tifffile.OmeXml(Creator="eaad")
+    stored = (pages[0], 1, 1, header.shape[1], header.shape[0], 1)
+    xml.addimage(header.dtype, header.shape[::-1], stored, axes=f"{letters[::-1]}ZYX", **metadata)
+    # The UUID would differ from run to run, and only multi-file sets need one.
+    text = re.sub(r' UUID="[^"]*"', "", xml.tostring(declaration=True), count=1)
+    return {"shape": pages, "description": text.encode("ascii", "xmlcharrefreplace"), "metadata": None}
+
+
+def _channels_fastest(output: Output, header: Header, planes: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """ImageJ stores all channels of a slice together, so each time point waits in a temporary file."""
+    width, height, depth, channels = header.shape[:4]
+    size = width * height * header.dtype.itemsize
+    spool = output.spool()
+    for _ in range(header.frames // channels):
+        for channel, z in np.ndindex(channels, depth):
+            spool.seek((z * channels + channel) * size)
+            spool.write(next(planes).data)
+        spool.seek(0)
+        for _ in range(depth * channels):
+            yield np.frombuffer(spool.read(size), header.dtype).reshape(height, width)
+
+
+def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
+    geometry = header.geometry
+    native = header.native if isinstance(header.native, TiffNative) else None
+    native = native if native and native.shape == header.shape else None
+    letters = time_and_channel(header, "TIFF")
+    pages = header.shape[2] * header.frames
+    big = math.prod(header.shape) * header.dtype.itemsize * 1.02 + 512 * pages > _CLASSIC_LIMIT
+    imagej = (
+        header.dtype.name in _IMAGEJ_TYPES
+        and not (big or letters == "TC" or output.suffix.startswith((".ome", ".btf")))
+        and header.shape[0] > 1  # tifffile would take a lone column for a colour axis.
+        and all(map(_per_unit, (geometry.spacing or ())[:2]))
+    )
+    unusual = is_placed(geometry) or geometry.unit not in (None, *_OME_UNITS) or not geometry.spacing
+    notes = notes_of(header, series=True, geometry=unusual and geometry != Geometry())
+    options = (_imagej if imagej else _ome)(header, letters, notes, native)
+    planes = (plane for block in blocks for plane in block)
+    ordered = _channels_fastest(output, header, planes) if imagej and "C" in letters else planes
+    bigtiff = big or output.suffix == ".btf"
+    with tifffile.TiffWriter(
+        output.places[0], bigtiff=bigtiff, byteorder="<", imagej=imagej, ome=False
+    ) as tiff:
+        tiff.write(
+            ordered,
+            dtype=header.dtype,
+            photometric="miniswhite" if native and native.white_is_zero else "minisblack",
+            compression="zlib" if output.compress else None,
+            compressionargs={"level": 1} if output.compress else None,
+            software="eaad",
+            maxworkers=1,
+            **options,
+        )
+    return [] if imagej and _has_imagej_origin(geometry) else placement_warning(geometry, "TIFF")

@@ -1,0 +1,77 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from eaad_filters.compiler.expr import LANES, exp, maximum, sqrt, where
+from eaad_filters.compiler.jit import cache
+from eaad_filters.compiler.jit.fingerprint import fingerprint
+from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.vectors import any_lane, load, splat, store
+
+
+@kernel
+def vector_sums(values, result, flags, scale):
+    running = splat(0.0)
+    for row in range(values.shape[0]):
+        value = load(values, row * LANES)
+        running += where((value > 0) & ~(value >= 2), sqrt(maximum(value, 0)), -exp(value) / 2) * scale
+        flags[row] = any_lane(value > 1.9)
+    store(result, 0, running)
+
+
+@kernel
+def allocating(result):
+    result[0] = np.zeros(3)[0]
+
+
+def test_vectors_in_a_kernel_agree_with_numpy():
+    values = np.random.default_rng(0).normal(size=(9, LANES)).astype(np.float32)
+    result, flags = np.empty(LANES, np.float32), np.empty(9, bool)
+    pickle.loads(pickle.dumps(vector_sums))(values, result, flags, 0.5)
+    expected = np.where((values > 0) & (values < 2), np.sqrt(np.abs(values)), -np.exp(values) / 2).sum(0) / 2
+    np.testing.assert_allclose(result, expected, atol=1e-5)
+    np.testing.assert_array_equal(flags, (values > 1.9).any(1))
+
+
+def test_a_kernel_reads_and_writes_arrays_at_odd_addresses():
+    values, result = (np.zeros(4 * LANES + 1, np.uint8)[1:].view(np.float32) for _ in range(2))
+    values[:] = 0.25
+    vector_sums(values.reshape(1, -1), result, np.empty(1, bool), 4.0)
+    np.testing.assert_array_equal(result, 2)
+
+
+def test_a_kernel_refuses_what_it_cannot_do_safely():
+    with pytest.raises(TypeError, match="contiguous"):
+        allocating(np.zeros(8)[::2])
+    with pytest.raises(Exception, match=r"NRT|allocate|returning of array"):
+        allocating(np.zeros(1))
+
+
+def test_an_edit_to_a_helper_or_a_constant_changes_the_fingerprint():
+    def version(helper_body, constant):
+        names = {"LIMIT": constant}
+        exec(f"def helper(x): return {helper_body}\ndef outer(a): a[0] = helper(a[0])", names)
+        return fingerprint(names["outer"])
+
+    assert version("x + LIMIT", 1) == version("x + LIMIT", 1)
+    assert len({version("x + LIMIT", 1), version("x - LIMIT", 1), version("x + LIMIT", 2)}) == 3
+
+
+@pytest.mark.parametrize("damage", [lambda code: b"", lambda code: code[:-1], lambda code: code[:-1] + b"!"])
+def test_a_damaged_cache_file_is_a_miss(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path))
+    cache.keep("key", b"machine code")
+    assert cache.fetch("key") == b"machine code"
+    (path,) = tmp_path.iterdir()
+    path.with_name("other.o").write_bytes(path.read_bytes())
+    path.write_bytes(damage(path.read_bytes()))
+    assert cache.fetch("key") is None
+    assert cache.fetch("other") is None
+
+
+def test_a_cache_that_cannot_be_written_is_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    cache.keep("key", b"machine code")
+    assert cache.fetch("key") is None
