@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import eaad
-from eaad.storage.resources import default_threads
+from eaad_formats.core.resources import default_threads
 
 BRAINWEB = "brainweb_t1_pn0_resampled180.nii.gz"
 TOOTH = "tooth.nhdr"

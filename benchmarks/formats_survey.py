@@ -162,7 +162,7 @@ def compare(volume: eaad_formats.Volume, format: str, reading: Reading) -> tuple
 def survey(path: Path) -> tuple[str, str]:
     try:
         with eaad_formats.open_volume(path) as source:
-            volume = eaad_formats.read_opened(source)
+            volume = source.volume()
     except eaad_formats.VolumeFileError as error:
         return "refused", str(error).removeprefix(f"{path}: ").splitlines()[0]
     except Exception as error:

@@ -11,13 +11,13 @@ from benchmarks.common import TOOTH, Bench, best_time, print_table, run_command
 from eaad.jobs.lattices.resampling import Resampled
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.storage.resources import default_threads
 from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import ArraySupply, gather
 from eaad_filters.lattices.design.designer import design
 from eaad_filters.lattices.design.lattice import Lattice
 from eaad_filters.methods.registry import find_method
 from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_formats.core.resources import default_threads
 
 STEPS = 5
 

@@ -13,12 +13,12 @@ from medpy.filter.smoothing import anisotropic_diffusion
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, best_time, print_table, run_command
-from eaad.storage.resources import default_threads
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.solver.greyscale import enter_grey_levels
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.timeloop import evolve
+from eaad_formats.core.resources import default_threads
 
 ITERATIONS = 25
 ROUNDS = 4

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def _parse_size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
-    from eaad.storage.resources import parse_bytes
+    from eaad_formats.core.resources import parse_bytes
 
     try:
         size = None if text is None else parse_bytes(text)

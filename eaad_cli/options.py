@@ -39,7 +39,7 @@ def eaad_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], c
     def decorate(function: Callable[..., Any]) -> click.Command:
         @functools.wraps(function)
         def run(threads: int | None, **options: Any) -> Any:
-            from eaad.storage.resources import default_threads
+            from eaad_formats.core.resources import default_threads
 
             relay_notes()
             return function(threads=threads or default_threads(), **options)

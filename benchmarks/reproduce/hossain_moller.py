@@ -19,8 +19,8 @@ from eaad.running.settings import Settings
 from eaad.side_outputs.trace import Trace
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.storage.resources import default_threads
 from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad_formats.core.resources import default_threads
 
 ANGIOGRAM = "aneurism.nrrd"
 GREY_LEVELS = 0, 255

@@ -11,12 +11,12 @@ from eaad.errors import DataError, ParameterError
 from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
 from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
 from eaad.running.memory_scenes import memory_scenes
-from eaad.storage.resources import default_threads
 from eaad.volumes.files import warn
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_formats import Volume
+from eaad_formats.core.resources import default_threads
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ import numpy as np
 from eaad.running.job import Frame, Job, Observer, Occasion
 from eaad.running.placement import Placement, require_memory
 from eaad.running.settings import Settings
-from eaad.storage.resources import default_threads
 from eaad.version import __version__
 from eaad.volumes.casting import Caster, output_type
 from eaad.volumes.files import retyped
@@ -29,6 +28,7 @@ from eaad_filters.core.blocks import Block, Operator, Probe, runs
 from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, enter_grey_levels
 from eaad_filters.solver.scene import Scene
 from eaad_formats import Volume, gather_blocks, shared_output, split_suffix
+from eaad_formats.core.resources import default_threads
 
 REPORT_VERSION = 1
 

@@ -17,12 +17,12 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings
-from eaad.storage.resources import default_memory, resident_bytes, show_bytes
 from eaad.volumes.supplies import Supply, frames_of, planes_per_block
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.solver.greyscale import INPUT
 from eaad_filters.solver.scene import Scene
+from eaad_formats.core.resources import default_memory, resident_bytes, show_bytes
 
 # The compiler, should it be needed, and the blocks on their way to and from the files.
 _OVERHEAD = 200 * 10**6

@@ -19,10 +19,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad.storage.resources import show_bytes
 from eaad.storage.stores import FolderStore, Store, blaming
 from eaad.version import __version__
 from eaad_filters.core.grid import Grid
+from eaad_formats.core.resources import show_bytes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -9,10 +9,10 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from eaad.errors import DataError
-from eaad.storage.resources import resident_bytes, show_bytes
 from eaad.storage.stores import NamelessStore, Store
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
+from eaad_formats.core.resources import resident_bytes, show_bytes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -45,7 +45,7 @@ def read(
     )
     with eaad_formats.open_volume(path, options) as source:
         warn(source.warnings)
-        return eaad_formats.read_opened(source)
+        return source.volume()
 
 
 def write(

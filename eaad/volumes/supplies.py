@@ -30,14 +30,7 @@ class ArraySupply:
     streams = True
 
     def __init__(self, volume: Volume, name: str) -> None:
-        self.name = name
-        self.header = volume.header
-        self._data = volume.data
-
-    def blocks(self, planes: int) -> Iterator[np.ndarray]:
-        for frame in range(self.header.frames):
-            whole = self._data.T[self.header.frame_index(frame)]
-            yield from (whole[z : z + planes] for z in range(0, len(whole), planes))
+        self.name, self.header, self.blocks = name, volume.header, volume.blocks
 
 
 def as_volume(data: Any, spacing: Sequence[float] | None = None, name: str = "the volume") -> Volume:

@@ -93,7 +93,7 @@ def _run_batch(
     **options: Any,
 ) -> int:
     from eaad.jobs.batch import planning
-    from eaad.storage.resources import default_threads
+    from eaad_formats.core.resources import default_threads
 
     relay_notes()
     single_command(name).take_job(dict(options))  # a wrong parameter is one error, not one for each file
@@ -147,7 +147,7 @@ def _connect(scheduler: str, threads: int, out_dir: Path, stack: ExitStack) -> A
 
 def _share_of_one_job(max_memory: int | None, threads: int, jobs: int, client: Any) -> dict[str, Any]:
     from eaad.storage.cluster import worker_memory
-    from eaad.storage.resources import default_memory
+    from eaad_formats.core.resources import default_memory
 
     if client:
         return {"scheduler": None, "threads": 1, "max_memory": max_memory or worker_memory(client)}

@@ -6,7 +6,7 @@ from eaad_formats.core.errors import VolumeFileError
 from eaad_formats.core.opened import OpenVolume, ReadOptions
 from eaad_formats.core.registry import FORMATS, is_volume_path, split_suffix
 from eaad_formats.core.volume import Geometry, Header, Scaling, SeriesAxis, Volume
-from eaad_formats.reading import open_volume, read, read_opened
+from eaad_formats.reading import open_volume, read
 from eaad_formats.writing import check_input_survives, check_output, shared_output, write, write_blocks
 
 __all__ = [
@@ -28,7 +28,6 @@ __all__ = [
     "is_volume_path",
     "open_volume",
     "read",
-    "read_opened",
     "shared_output",
     "split_suffix",
     "write",

@@ -18,7 +18,7 @@ from eaad_formats.core.volume import Volume
 _DEFAULTS = ReadOptions()
 _OPTION_FORMATS: dict[str, tuple[Format, ...]] = {
     **dict.fromkeys(("shape", "raw_dtype", "endian", "offset"), (registry.RAW,)),
-    "series": (registry.DICOM, registry.TIFF, registry.ZARR),
+    "series": (registry.DICOM, registry.TIFF, registry.TIFF_SLICES, registry.ZARR),
     "axes": (registry.TIFF, registry.NPY, registry.ZARR),
     "line_bytes": (registry.SEGY,),
 }
@@ -38,7 +38,7 @@ def _recognise_folder(folder: Path) -> Format:
     if any(map(is_dicom_file, others)):
         return registry.DICOM
     if slices:
-        return registry.TIFF
+        return registry.TIFF_SLICES
     raise Refusal("it is a folder without DICOM files, TIFF slices or a Zarr store. Name a file.")
 
 
@@ -100,11 +100,7 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> OpenVolume:
         return OpenVolume(name, format.name, contents, origin, resources)
 
 
-def read_opened(source: OpenVolume) -> Volume:
-    return Volume(source.array(), source.header)
-
-
 def read(path: PathLike, options: ReadOptions = _DEFAULTS) -> Volume:
     """A whole volume, with its data indexed [x, y, z, ...]."""
     with open_volume(path, options) as source:
-        return read_opened(source)
+        return source.volume()

@@ -24,8 +24,6 @@ from eaad_formats.core.volume import Geometry, Header, SeriesAxis, Volume
 if TYPE_CHECKING:
     from eaad_formats.formats.zarr.writer import SharedPlanes
 
-_BLOCK_BYTES = 1 << 22
-
 
 class _CallersError(BaseException):
     """Carries an error from the code that makes the blocks past `blame`: it is not the file's fault."""
@@ -217,13 +215,5 @@ def write(
     zarr_version: int | None = None,
 ) -> tuple[str, ...]:
     """`write_blocks` for a volume in memory. Shape and type are the array's."""
-    data = volume.data[:, :, np.newaxis] if volume.data.ndim == 2 else volume.data
-    header = replace(volume.header, shape=data.shape, dtype=data.dtype)
-
-    def blocks() -> Iterator[np.ndarray]:
-        step = max(1, _BLOCK_BYTES // (data.shape[0] * data.shape[1] * data.itemsize))
-        for frame in range(header.frames):
-            planes = data.T[header.frame_index(frame)]
-            yield from (planes[z : z + step] for z in range(0, len(planes), step))
-
-    return write_blocks(path, header, blocks(), force, compress, zarr_version)
+    volume = volume.with_data(volume.data[:, :, np.newaxis] if volume.data.ndim == 2 else volume.data)
+    return write_blocks(path, volume.header, volume.blocks(1), force, compress, zarr_version)

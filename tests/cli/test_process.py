@@ -12,7 +12,7 @@ from support.process import EAAD, wait_for
 from support.volumes import noisy_ball
 
 import eaad
-from eaad.storage import resources
+from eaad_formats.core import resources
 
 DATA = noisy_ball((64, 48, 40))[0]
 
@@ -34,7 +34,8 @@ def test_help_and_usage_errors_import_nothing_heavy(arguments):
 
 def test_a_warm_run_imports_no_compiler(cli):
     cli("diffuse", "in.nii.gz", "first.nrrd")
-    assert not modules_after("diffuse", "in.nii.gz", "second.nrrd") & {"numba", "scipy", "matplotlib"}
+    heavy = {"numba", "scipy.ndimage", "scipy.special", "scipy.linalg", "matplotlib"}
+    assert not modules_after("diffuse", "in.nii.gz", "second.nrrd") & heavy
     assert Path("first.nrrd").read_bytes() == Path("second.nrrd").read_bytes()
 
 

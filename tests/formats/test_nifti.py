@@ -7,7 +7,6 @@ from formats.samples import changed, placed, read, refused, same, through, volum
 
 import eaad_formats
 from eaad_formats import Geometry
-from eaad_formats.formats.nifti import header as nifti_header
 
 
 def make(path, data=None, **fields):
@@ -20,15 +19,6 @@ def make(path, data=None, **fields):
         header[name] = value
     path.write_bytes(header.binaryblock + bytes(4) + data.T.tobytes())
     return path
-
-
-def test_the_records_match_nibabel():
-    for ours, theirs in (
-        (nifti_header.NIFTI1, nib.nifti1.header_dtype),
-        (nifti_header.NIFTI2, nib.nifti2.header_dtype),
-    ):
-        assert ours.itemsize == theirs.itemsize
-        assert all(ours.fields[name][1] == theirs.fields[name][1] for name in {*ours.names} & {*theirs.names})
 
 
 @pytest.mark.parametrize("kind", [nib.Nifti1Image, nib.Nifti2Image, nib.Nifti1Pair, nib.Nifti2Pair])

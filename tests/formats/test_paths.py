@@ -145,9 +145,9 @@ def test_named_pipes(tmp_path, name):
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(eaad_formats.write, tmp_path / name, original)
         with eaad_formats.open_volume(tmp_path / name) as source:
-            same(source.array(), original.data)
+            same(source.volume().data, original.data)
             with pytest.raises(VolumeFileError, match="only once"):
-                source.array()
+                source.volume()
         writing.result()
     assert (tmp_path / name).is_fifo()
 
@@ -185,8 +185,9 @@ def test_the_common_formats_import_nothing_heavy_and_repeat_their_bytes(tmp_path
     eaad_formats.write(tmp_path / "a.nrrd", original)
     eaad_formats.write(tmp_path / "a.nii.gz", read(tmp_path / "a.nrrd"))
     script = (
-        "import sys, io_formats as f; f.write('b.nii.gz', f.read('a.nrrd')); f.read('b.nii.gz');"
+        "import sys, eaad_formats as f; f.write('b.mha', f.read('a.nrrd')); f.read('b.mha');"
         "print({'nibabel', 'scipy', 'tifffile', 'pydicom', 'zarr'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "set()\n"
+    eaad_formats.write(tmp_path / "b.nii.gz", read(tmp_path / "b.mha"))
     assert (tmp_path / "b.nii.gz").read_bytes() == (tmp_path / "a.nii.gz").read_bytes()

@@ -12,7 +12,6 @@ from support.volumes import noisy_layers, random_volume
 
 import eaad
 from eaad.running import placement
-from eaad.storage import resources
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.workers import LocalWorkers
 from eaad_filters.compiler.fields import Stored, U
@@ -22,6 +21,7 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_formats.core import resources
 
 DATA = noisy_layers((20, 18, 45))[0]
 DATA[3, 4, 20:23] = np.nan

@@ -8,10 +8,10 @@ from typing import Any
 from eaad.jobs.denoising.findings import Assumption, examine
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
-from eaad.storage.resources import default_threads
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import Supply
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
+from eaad_formats.core.resources import default_threads
 
 _BYTES_PER_VOXEL = 12
 

@@ -13,13 +13,13 @@ from eaad.metrics.contrast import ZoneSums, contrast, join_zones, mark_zones, zo
 from eaad.running.job import Frame
 from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings
-from eaad.storage.resources import default_threads
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import Supply
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.watching import Run, Watcher
+from eaad_formats.core.resources import default_threads
 
 _LABELS = "labels"
 

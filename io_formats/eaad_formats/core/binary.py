@@ -9,14 +9,15 @@ from typing import Literal
 
 import numpy as np
 
-from eaad_formats.core.errors import FETCH_AGAIN, Refusal, damaged, show_size
+from eaad_formats.core.errors import FETCH_AGAIN, Refusal, damaged
 from eaad_formats.core.opened import Contents, allocate, check_shape, fill_from_whole, show_shape
+from eaad_formats.core.resources import show_bytes
 from eaad_formats.core.streams import CHUNK, Stream
 from eaad_formats.core.volume import Header, Scaling
 
 
 @dataclass(frozen=True)
-class Layout:
+class Packing:
     """How the voxels lie in the file."""
 
     sizes: tuple[int, ...]
@@ -35,7 +36,7 @@ class Layout:
         return math.prod(self.sizes) * self.dtype.itemsize
 
     def __str__(self) -> str:
-        return f"{show_shape(self.sizes)} {self.dtype.name} voxels ({show_size(self.nbytes)})"
+        return f"{show_shape(self.sizes)} {self.dtype.name} voxels ({show_bytes(self.nbytes)})"
 
 
 def unpack(stored: np.ndarray, scaling: Scaling, dtype: np.dtype) -> np.ndarray:
@@ -56,10 +57,10 @@ def real_type(scaling: Scaling) -> np.dtype:
 class _Body:
     """Reads through the parts (usually one) that share the voxels equally."""
 
-    def __init__(self, layout: Layout, parts: Sequence[Callable[[], Stream]]) -> None:
-        self._layout = layout
+    def __init__(self, packing: Packing, parts: Sequence[Callable[[], Stream]]) -> None:
+        self._packing = packing
         self._parts = parts
-        self._share = layout.nbytes // len(parts)
+        self._share = packing.nbytes // len(parts)
         self._done = 0
         self._untouched = False
         self._stream = Stream.of(b"")
@@ -72,10 +73,10 @@ class _Body:
             self._untouched = len(self._parts) == 1
             stream = self._stream
             if stream.bound is not None and stream.bound - stream.position < self._share:
-                room = show_size(max(stream.bound - stream.position, 0))
-                raise damaged(f"its header promises {self._layout}, but there is room for only {room}")
+                room = show_bytes(max(stream.bound - stream.position, 0))
+                raise damaged(f"its header promises {self._packing}, but there is room for only {room}")
             if stream.size is not None and (surplus := stream.drain() - self._share) > 0:
-                warnings.append(f"{show_size(surplus)} after the voxels are ignored.")
+                warnings.append(f"{show_bytes(surplus)} after the voxels are ignored.")
         return warnings
 
     def _advance(self, part: Callable[[], Stream]) -> None:
@@ -99,29 +100,29 @@ class _Body:
             count = self._stream.read_into(target[:wanted])
             self._done += count
             if count < wanted:
-                raise damaged(f"it should hold {self._layout}, but ends after {show_size(self._done)}")
+                raise damaged(f"it should hold {self._packing}, but ends after {show_bytes(self._done)}")
             target = target[count:]
             if used + count == self._share:
                 self._finish_part()
-        if not self._layout.dtype.isnative:
+        if not self._packing.dtype.isnative:
             out.byteswap(inplace=True)
 
     def _finish_part(self) -> None:
         surplus = self._stream.drain()
-        if surplus and self._layout.exact and self._stream.size is None:
+        if surplus and self._packing.exact and self._stream.size is None:
             raise Refusal(
-                f"it holds {show_size(surplus)} more than {self._layout}. "
+                f"it holds {show_bytes(surplus)} more than {self._packing}. "
                 f"Correct the sizes, the type or the offset. {FETCH_AGAIN}"
             )
 
 
 def binary_contents(
-    header: Header, layout: Layout, parts: Sequence[Callable[[], Stream]], warnings: Iterable[str] = ()
+    header: Header, packing: Packing, parts: Sequence[Callable[[], Stream]], warnings: Iterable[str] = ()
 ) -> Contents:
     """Each of `parts` opens a stream at its first voxel."""
-    body = _Body(layout, parts)
+    body = _Body(packing, parts)
     warnings = [*warnings, *body.check()]
-    stored = layout.dtype.newbyteorder("=")
+    stored = packing.dtype.newbyteorder("=")
     plane = header.shape[0] * header.shape[1]
 
     def fill(first: int, out: np.ndarray) -> None:
@@ -138,13 +139,13 @@ def binary_contents(
                 unpack(piece, header.scaling, out.dtype) if header.scaling else piece
             )
 
-    order = layout.order or ()
-    long_axes = [axis for axis in order if layout.sizes[axis] > 1]
+    order = packing.order or ()
+    long_axes = [axis for axis in order if packing.sizes[axis] > 1]
     if long_axes == sorted(long_axes):
         return Contents(header, fill, warnings)
 
     def load() -> np.ndarray:
-        data = allocate(layout.sizes, header.dtype)
+        data = allocate(packing.sizes, header.dtype)
         fill(0, data)
         return data.T.transpose(order).reshape(header.shape)
 

@@ -14,12 +14,6 @@ from eaad_formats.core.errors import Refusal, one_line
 from eaad_formats.core.streams import Stream, codec_of
 
 
-def open_file(path: Path) -> Stream:
-    file = path.open("rb", buffering=0)
-    status = os.fstat(file.fileno())
-    return Stream(file, status.st_size if stat.S_ISREG(status.st_mode) else None)
-
-
 def natural_order(path: Path) -> list[tuple[int, int | str]]:
     """A sort key that puts z2 before z10."""
     parts = re.split(r"([0-9]+)", str(path).lower())
@@ -73,13 +67,11 @@ class Input:
     def is_pipe(self) -> bool:
         return self._pipe is not None
 
-    def _keep(self, stream: Stream) -> Stream:
-        self.resources.callback(stream.close)
-        return stream
-
     def open(self, path: Path) -> Stream:
         """Another file, as it is."""
-        return self._keep(open_file(path))
+        file = self.resources.enter_context(path.open("rb", buffering=0))
+        status = os.fstat(file.fileno())
+        return Stream(file, status.st_size if stat.S_ISREG(status.st_mode) else None)
 
     def stream(self, offset: int = 0, unpack: bool = True) -> Stream:
         """The content from `offset` on, with any gzip or bzip2 wrapping removed if `unpack`."""

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
 import numpy as np
 
-from eaad_formats.core.errors import Refusal, blame, damaged, show_size
-from eaad_formats.core.volume import Header
+from eaad_formats.core.errors import Refusal, blame, damaged
+from eaad_formats.core.resources import default_memory, show_bytes
+from eaad_formats.core.volume import Header, Volume
 
 MAX_AXES = 16
 
@@ -79,23 +79,12 @@ def show_shape(shape: Sequence[int]) -> str:
     return "×".join(map(str, shape)) or "()"
 
 
-def memory_limit() -> int:
-    """The machine's memory, or the container's share of it."""
-    limits = [2**62]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
-
-
 def check_memory(shape: Sequence[int], dtype: np.dtype) -> None:
     needed = math.prod(shape) * dtype.itemsize
-    if needed > 1 << 26 and needed > memory_limit():
+    if needed > 1 << 26 and needed > default_memory():
         raise Refusal(
-            f"{show_shape(shape)} {dtype.name} voxels need {show_size(needed)} of memory, and there is "
-            f"{show_size(memory_limit())}. If that size is right, use a larger machine or --max-memory."
+            f"{show_shape(shape)} {dtype.name} voxels need {show_bytes(needed)} of memory, and there is "
+            f"{show_bytes(default_memory())}. If that size is right, use a larger machine or --max-memory."
         )
 
 
@@ -171,11 +160,10 @@ class OpenVolume:
                 yield block
                 del block
 
-    def array(self) -> np.ndarray:
-        """All voxels, indexed [x, y, z, ...]."""
+    def volume(self) -> Volume:
         width, height, depth = self.header.shape[:3]
         with blame(self.name, "read"):
             data = allocate(self.header.shape, self.header.dtype)
             for frame, out in enumerate(data.reshape(-1, depth, height, width)):
                 self._fill(frame * depth, out)
-        return data.T
+        return Volume(data.T, self.header)

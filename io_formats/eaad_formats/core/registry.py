@@ -11,7 +11,7 @@ import importlib
 import importlib.util
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 
@@ -66,6 +66,7 @@ TIFF = Format(
     (*INTEGERS[:6], "float32", "float64"),
     seeks=True,
 )
+TIFF_SLICES = replace(TIFF, reader="tiff.folder")
 METAIMAGE = Format(
     "MetaImage", (".mha", ".mhd"), "metaimage", "metaimage", rb"([^\0]*[\r\n])?\s*(ObjectType|NDims)\s*="
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -97,6 +97,12 @@ class Volume:
     def spacing(self) -> Vector:
         """Voxel size along x, y and z; 1 where the file gives none."""
         return self.header.geometry.spacing or (1.0, 1.0, 1.0)
+
+    def blocks(self, planes: int) -> Iterator[np.ndarray]:
+        """Views [z, y, x] of at most that many planes, frame after frame."""
+        for frame in range(self.header.frames):
+            whole = self.data.T[self.header.frame_index(frame)]
+            yield from (whole[z : z + planes] for z in range(0, len(whole), planes))
 
     def with_data(self, data: np.ndarray, history: str | None = None) -> Volume:
         """Other voxels on the same grid, with an optional line added to the history."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from eaad_formats.core.binary import Layout, binary_contents, file_bytes, skip_to_last
+from eaad_formats.core.binary import Packing, binary_contents, file_bytes, skip_to_last
 from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import notes_of, with_notes
@@ -141,7 +141,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
     dtype = np.dtype(name).newbyteorder(
         "=" if not binary else ">" if _flag(keys, "BinaryDataByteOrderMSB") else "<"
     )
-    layout = Layout((channels, *sizes), dtype, (*range(1, len(sizes) + 1), 0), exact=packed)
+    packing = Packing((channels, *sizes), dtype, (*range(1, len(sizes) + 1), 0), exact=packed)
     warnings: list[str] = []
     header = _header(keys, sizes, channels, name, warnings)
 
@@ -150,7 +150,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
         files = [
             partial(source.open, path) for path in _data_files(source, keys["ElementDataFile"], listed, sizes)
         ]
-    share = layout.nbytes // len(files)
+    share = packing.nbytes // len(files)
 
     def at_voxels(file: Callable[[], Stream]) -> Stream:
         stream = file()
@@ -161,7 +161,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
             return decode_numbers(stream, dtype, share // dtype.itemsize)
         return stream.decompressed("zlib" if packed else None)
 
-    contents = binary_contents(header, layout, [partial(at_voxels, file) for file in files], warnings)
+    contents = binary_contents(header, packing, [partial(at_voxels, file) for file in files], warnings)
     return contents if binary else replace(contents, streams=False)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader, header_dtype
 
-from eaad_formats.core.binary import Layout, binary_contents, file_bytes
+from eaad_formats.core.binary import Packing, binary_contents, file_bytes
 from eaad_formats.core.errors import Refusal, damaged
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import PREFIX, notes_of, with_notes
@@ -50,16 +50,16 @@ def read(source: Input, options: ReadOptions) -> Contents:
     record: Any = MGHHeader(start[: header_dtype.itemsize], check=False)
     if record["type"] not in _TYPE_CODES:
         raise damaged(f"its MGH data type {record['type']} is unknown")
-    layout = Layout(tuple(record["dims"].tolist()), record.get_data_dtype())
+    packing = Packing(tuple(record["dims"].tolist()), record.get_data_dtype())
     warnings: list[str] = []
     geometry = None
     if np.frombuffer(start, header_dtype, 1)["goodRASFlag"][0] > 0:  # Otherwise nibabel invents one.
         with np.errstate(all="ignore"):
             geometry = from_affine(record.get_affine(), "mm", [decimal(step) for step in record["delta"]])
-    frames = layout.sizes[3]
-    header = Header(layout.sizes[: 3 + (frames > 1)], np.dtype(layout.dtype.name), geometry or Geometry())
-    contents = binary_contents(header, layout, [lambda: source.stream(DATA_OFFSET)])
-    footer = b"" if source.is_pipe else source.stream(DATA_OFFSET + layout.nbytes).read(1 << 26)
+    frames = packing.sizes[3]
+    header = Header(packing.sizes[: 3 + (frames > 1)], np.dtype(packing.dtype.name), geometry or Geometry())
+    contents = binary_contents(header, packing, [lambda: source.stream(DATA_OFFSET)])
+    footer = b"" if source.is_pipe else source.stream(DATA_OFFSET + packing.nbytes).read(1 << 26)
     footer, notes = _split_notes(footer.ljust(_SCAN_PARAMETERS, b"\0"))
     if frames > 1:
         repetition = decimal(np.frombuffer(footer, ">f4", 1)[0])

@@ -12,7 +12,7 @@ import numpy as np
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode, mode_from_dtype
 
-from eaad_formats.core.binary import Layout, binary_contents, file_bytes
+from eaad_formats.core.binary import Packing, binary_contents, file_bytes
 from eaad_formats.core.errors import Refusal, damaged, not_real
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import PREFIX, notes_of, placement_warning, with_notes
@@ -124,7 +124,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
     )
     offset = _RECORD.itemsize + int(record["nsymbt"])
     return binary_contents(
-        header, Layout(tuple(sizes), stored, axes), [lambda: source.stream(offset)], warnings
+        header, Packing(tuple(sizes), stored, axes), [lambda: source.stream(offset)], warnings
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from eaad_formats.core.axes import NamedAxes
-from eaad_formats.core.binary import Layout, binary_contents, file_bytes
+from eaad_formats.core.binary import Packing, binary_contents, file_bytes
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions
 from eaad_formats.core.output import Output
@@ -29,11 +29,11 @@ def read(source: Input, options: ReadOptions) -> Contents:
     header = axes.header(dtype)
     stored = header.dtype if dtype.kind == "b" else dtype
     if fortran_order:
-        layout = Layout(sizes, stored, tuple(axes.order))
+        packing = Packing(sizes, stored, tuple(axes.order))
     else:
-        layout = Layout(sizes[::-1], stored, tuple(len(sizes) - 1 - axis for axis in axes.order))
+        packing = Packing(sizes[::-1], stored, tuple(len(sizes) - 1 - axis for axis in axes.order))
     offset = stream.position
-    return binary_contents(header, layout, [lambda: source.stream(offset)])
+    return binary_contents(header, packing, [lambda: source.stream(offset)])
 
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eaad_formats.core.binary import Layout, binary_contents, file_bytes
-from eaad_formats.core.errors import Refusal, one_line, show_size
+from eaad_formats.core.binary import Packing, binary_contents, file_bytes
+from eaad_formats.core.errors import Refusal, one_line
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions, show_shape
 from eaad_formats.core.output import Output
 from eaad_formats.core.registry import ALL_TYPES, sibling
+from eaad_formats.core.resources import show_bytes
 from eaad_formats.core.streams import codec_of
 from eaad_formats.core.volume import Geometry, Header, SeriesAxis
 
@@ -59,21 +60,21 @@ def read(source: Input, options: ReadOptions) -> Contents:
     endian = options.endian
     if endian is None and re.search(r"(int|float)[0-9]+[_-]?(be|big)(?![a-z])", source.path.name.lower()):
         endian = "big"
-    layout = Layout(tuple(map(int, sizes)), _dtype(type_name, endian), exact=options.offset is None)
+    packing = Packing(tuple(map(int, sizes)), _dtype(type_name, endian), exact=options.offset is None)
     packed = True
     if not source.is_pipe:
         stream = source.stream(unpack=False)
         held = stream.drain() - offset
         gzipped = source.path.suffix.lower() == ".gz"
-        packed = codec_of(stream.peek(3)) is not None and (gzipped or held != layout.nbytes)
-        if not packed and (held < layout.nbytes or (held > layout.nbytes and layout.exact)):
+        packed = codec_of(stream.peek(3)) is not None and (gzipped or held != packing.nbytes)
+        if not packed and (held < packing.nbytes or (held > packing.nbytes and packing.exact)):
             raise Refusal(
-                f"it holds {show_size(max(held, 0))}, which is not {layout}. "
+                f"it holds {show_bytes(max(held, 0))}, which is not {packing}. "
                 "Check --shape, --raw-dtype and --offset."
             )
-    shape = (*layout.sizes, 1, 1)[: max(3, len(sizes))]
-    header = Header(shape, np.dtype(layout.dtype.name), series=(SeriesAxis(),) * (len(shape) - 3))
-    return binary_contents(header, layout, [lambda: source.stream(offset, packed)])
+    shape = (*packing.sizes, 1, 1)[: max(3, len(sizes))]
+    header = Header(shape, np.dtype(packing.dtype.name), series=(SeriesAxis(),) * (len(shape) - 3))
+    return binary_contents(header, packing, [lambda: source.stream(offset, packed)])
 
 
 def check(path: Path, header: Header | None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import struct
 from dataclasses import replace
@@ -9,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel import Nifti1Header, Nifti2Header
 
-from eaad_formats.core.binary import Layout, binary_contents, real_type
+from eaad_formats.core.binary import Packing, binary_contents, real_type
 from eaad_formats.core.errors import Refusal, damaged, not_real
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import PREFIX, with_notes
@@ -21,11 +23,9 @@ from eaad_formats.core.streams import Stream
 from eaad_formats.core.volume import Geometry, Header, Scaling
 from eaad_formats.formats.nifti import header as spec
 
+_REAL_TYPES = (2, 4, 8, 16, 64, 256, 512, 768, 1024, 1280)
 _MAX_EXTENSIONS = 1 << 28
-_NOT_IN_ANALYZE = (
-    *("dim_info", "intent_p", "intent_code", "slice_start", "slice_end", "slice_code", "xyzt_units"),
-    *("slice_duration", "toffset", "qform_code", "sform_code", "quatern", "qoffset", "srow"),
-)
+_NOT_IN_ANALYZE = ("dim_info", "intent_", "slice_", "xyzt", "toffset", *spec.TRANSFORMS)
 
 
 def _other_half(source: Input, suffix: str) -> Input:
@@ -40,14 +40,11 @@ def _other_half(source: Input, suffix: str) -> Input:
 
 
 def _read_record(stream: Stream) -> tuple[Any, str]:
-    for layout in (spec.NIFTI1, spec.NIFTI2):
-        for order in "<>":
-            if stream.peek(4) == struct.pack(f"{order}i", layout.itemsize):
-                data = stream.read(layout.itemsize)
-                if len(data) < layout.itemsize:
-                    raise damaged("its NIfTI header is cut short")
-                stored = np.frombuffer(data, layout.newbyteorder(">" if order == ">" else "<"))
-                return stored.astype(layout)[0], order
+    for kind, order in itertools.product((Nifti1Header, Nifti2Header), "<>"):
+        if stream.peek(4) == struct.pack(f"{order}i", kind.sizeof_hdr):
+            if len(data := stream.read(kind.sizeof_hdr)) < kind.sizeof_hdr:
+                raise damaged("its NIfTI header is cut short")
+            return kind(data, order, check=False), order
     raise damaged("it does not begin with a NIfTI header")
 
 
@@ -69,7 +66,7 @@ def _geometry(record: Any, shape: tuple[int, ...], warnings: list[str]) -> Geome
     unit = spec.LENGTH_UNITS.get(int(record["xyzt_units"]) & 7)
     steps = np.abs(spec.decimals(record["pixdim"][1:4])).tolist()
     if record["sform_code"] > 0:
-        if geometry := from_affine(spec.decimals(record["srow"]), unit, steps):
+        if geometry := from_affine(spec.xyz(record, "srow"), unit, steps):
             rank = min(int(record["dim"][0]), 3)
             if not np.allclose(steps[:rank], (geometry.spacing or ())[:rank], rtol=1e-3, atol=0):
                 warnings.append("its pixdim and its sform disagree on the spacing; the sform is used.")
@@ -91,9 +88,9 @@ def _stored_type(record: Any) -> np.dtype:
         )
     if code in (32, 1792, 2048):
         raise not_real("complex voxels")
-    if code not in spec.TYPES and code not in spec.COLOURS:
+    if code not in _REAL_TYPES and code not in spec.COLOURS:
         raise Refusal(f"its NIfTI data type {code} is not supported. Save it as integers or floats.")
-    return np.dtype(spec.TYPES.get(code, "uint8"))
+    return np.dtype("uint8" if code in spec.COLOURS else record.get_data_dtype().name)
 
 
 def _scaling(record: Any, stored: np.dtype) -> Scaling | None:
@@ -110,28 +107,27 @@ def read(source: Input, options: ReadOptions) -> Contents:
     named_image = suffix.startswith(".img") and source.stream().peek(348)[344:] != b"n+1\0"
     stream = (_other_half(source, ".hdr") if named_image else source).stream()
     record, order = _read_record(stream)
-    magic = bytes(record["magic"])[:3]
+    magic = record["magic"].item()[:3]
     single = magic in (b"n+1", b"n+2")
     if not single and not suffix.startswith((".hdr", ".img")):
         raise Refusal("it is only the header of a pair, or is damaged. Open it as a .hdr beside its .img.")
     if not single and magic not in (b"ni1", b"ni2"):
-        for name in _NOT_IN_ANALYZE:
-            record[name] = 0
-        record["intent_name"] = b""
+        for name in filter(lambda name: name.startswith(_NOT_IN_ANALYZE), record):
+            record[name] = np.zeros_like(record[name])
     if not 1 <= record["dim"][0] <= 7 or not 0 <= record["vox_offset"] < 2**62:
         raise damaged("its header gives an impossible number of axes or offset")
     offset = int(record["vox_offset"])
-    if single and offset < record.dtype.itemsize:
-        offset = record.dtype.itemsize + 4
+    if single and offset < record.sizeof_hdr:
+        offset = record.single_vox_offset
     warnings: list[str] = []
     extensions = _read_extensions(stream, order, offset if single else _MAX_EXTENSIONS, warnings)
 
     stored = _stored_type(record)
     sizes = tuple(record["dim"][1 : record["dim"][0] + 1].tolist())
     series = spec.series_axes(record)
-    layout = Layout(sizes, stored.newbyteorder(">" if order == ">" else "<"))
+    packing = Packing(sizes, stored.newbyteorder(">" if order == ">" else "<"))
     if colours := spec.COLOURS.get(int(record["datatype"])):
-        layout = Layout((colours, *sizes), stored, order=(*range(1, len(sizes) + 1), 0))
+        packing = Packing((colours, *sizes), stored, order=(*range(1, len(sizes) + 1), 0))
     shape = (*(*sizes, 1, 1)[:3], *(size for size, _ in series))
     scaling = _scaling(record, stored)
     with np.errstate(all="ignore"):
@@ -143,4 +139,4 @@ def read(source: Input, options: ReadOptions) -> Contents:
         extensions.remove(extension)
     header = replace(header, native=spec.NiftiNative(record, tuple(extensions), header))
     image = source if single or named_image else _other_half(source, ".img")
-    return binary_contents(header, layout, [lambda: image.stream(offset)], warnings)
+    return binary_contents(header, packing, [lambda: image.stream(offset)], warnings)

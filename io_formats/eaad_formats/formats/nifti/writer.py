@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel import Nifti1Header, Nifti2Header
 
 from eaad_formats.core.binary import file_bytes, gather_blocks, unpack
 from eaad_formats.core.errors import Refusal
@@ -21,6 +22,7 @@ from eaad_formats.core.volume import Geometry, Header, Scaling
 from eaad_formats.formats.nifti import header as spec
 
 _SCANNER = 1
+_NOT_INHERITED = "sizeof_hdr data_type db_name extents session_error glmax glmin eol_check unused_str"
 _VECTOR_INTENT = 1007
 
 
@@ -66,7 +68,7 @@ def _set_geometry(record: Any, geometry: Geometry, warnings: list[str]) -> None:
     record["xyzt_units"] = int(record["xyzt_units"]) & 56 | _code(spec.LENGTH_UNITS, geometry.unit)
     record["pixdim"][:4] = (1, *(geometry.spacing or (1, 1, 1)))
     code = max(int(record["sform_code"]), 0) or max(int(record["qform_code"]), 0) or _SCANNER
-    for name in ("qform_code", "sform_code", "quatern", "qoffset", "srow"):
+    for name in filter(lambda name: name.startswith(spec.TRANSFORMS), record):
         record[name] = 0
     if not is_placed(geometry):
         return
@@ -75,36 +77,29 @@ def _set_geometry(record: Any, geometry: Geometry, warnings: list[str]) -> None:
             "NIfTI's coordinates are anatomical and these are not; they are taken as LPS, as in ITK."
         )
     affine = ras_affine(geometry)
-    record["sform_code"], record["srow"] = code, affine[:3]
+    record.set_sform(affine, _SCANNER)
+    record["sform_code"] = code
     if not is_sheared(geometry):
-        record["qform_code"] = code
-        spec.set_qform(record, affine)
+        record.set_qform(affine, _SCANNER)
+        record["qform_code"], record["pixdim"][1:4] = code, geometry.spacing or 1
 
 
 def _record(header: Header, native: spec.NiftiNative | None, warnings: list[str]) -> Any:
-    large = max(header.shape) > 32767 or (native and native.record.dtype == spec.NIFTI2)
-    record = np.zeros(1, spec.NIFTI2 if large else spec.NIFTI1)[0]
+    large = max(header.shape) > 32767 or (native and isinstance(native.record, Nifti2Header))
+    record: Any = (Nifti2Header if large else Nifti1Header)(endianness="<")
     if native:
-        for name in {*(record.dtype.names or ())} & {*native.record.dtype.names} - {
-            "unused",
-            "glmax",
-            "glmin",
-        }:
+        for name in {*record} & {*native.record} - {*_NOT_INHERITED.split()}:
             record[name] = native.record[name]
     was = native.meaning if native else None
     if was is None or was.geometry != header.geometry:
         _set_geometry(record, header.geometry, warnings)
-    if was is None or (was.shape, was.series, _colours(was)) != (
-        header.shape,
-        header.series,
-        _colours(header),
-    ):
+    axes = [each and (each.shape, each.series, _colours(each)) for each in (was, header)]
+    if axes[0] != axes[1]:
         if was and was.shape[3:] != header.shape[3:]:
             record["intent_code"] = 0
         if was and was.shape[:3] != header.shape[:3]:
             record["slice_code"] = record["slice_start"] = record["slice_end"] = 0
         _set_axes(record, header)
-    record["sizeof_hdr"] = record.dtype.itemsize
     return record
 
 
@@ -158,16 +153,15 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         scaling, blocks = _repacked(header, scaling, iter(blocks), output.spool())
     stored = scaling.dtype if scaling else header.dtype
     record["scl_slope"], record["scl_inter"] = (scaling.slope, scaling.intercept) if scaling else (1, 0)
-    record["datatype"], record["bitpix"] = _code(spec.TYPES, stored.name), 8 * stored.itemsize
+    record.set_data_dtype(stored)
     if colours := _colours(header):
         record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
         blocks = np.moveaxis(gather_blocks(header, blocks).T, 0, -1)
     single = len(output.names) == 1
     extensions = _extensions(record, header, native)
-    record["vox_offset"] = record.dtype.itemsize + len(extensions) if single else 0
-    version = b"2\0\r\n\x1a\n" if record.dtype == spec.NIFTI2 else b"1"
-    record["magic"] = (b"n+" if single else b"ni") + version
-    start = record.tobytes() + extensions
+    record["vox_offset"] = record.sizeof_hdr + len(extensions) if single else 0
+    record["magic"] = record.single_magic if single else record.pair_magic
+    start = record.binaryblock + extensions
     if single:
         output.save(itertools.chain([start], file_bytes(blocks)))
     else:

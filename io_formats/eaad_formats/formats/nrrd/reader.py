@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eaad_formats.core.binary import Layout, binary_contents, skip_to_last
+from eaad_formats.core.binary import Packing, binary_contents, skip_to_last
 from eaad_formats.core.errors import Refusal, damaged
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions
@@ -56,15 +56,15 @@ def _dtype(fields: dict[str, str], encoding: str) -> np.dtype:
     return dtype.newbyteorder(">" if endian == "big" else "<")
 
 
-def _data_files(source: Input, value: str, listed: list[str], layout: Layout) -> list[Path]:
-    count = layout.nbytes // layout.dtype.itemsize
+def _data_files(source: Input, value: str, listed: list[str], packing: Packing) -> list[Path]:
+    count = packing.nbytes // packing.dtype.itemsize
     if pattern := re.fullmatch(r"(.*%.*?)((?:\s+-?\d+){3})(?:\s+\d+)?", value):
         listed = numbered_names(pattern[1], integers(pattern[2], "data file"), count)
     elif not re.fullmatch(r"LIST(\s+\d+)?", value):
         listed = [value]
-    slabs = np.cumprod((1, *layout.sizes[::-1])).tolist()
-    if not listed or (len(listed) not in slabs and layout.sizes[-1] % len(listed)):
-        raise Refusal(f"its {len(listed)} data files cannot share {layout} equally. Correct the list.")
+    slabs = np.cumprod((1, *packing.sizes[::-1])).tolist()
+    if not listed or (len(listed) not in slabs and packing.sizes[-1] % len(listed)):
+        raise Refusal(f"its {len(listed)} data files cannot share {packing} equally. Correct the list.")
     return [source.companion(name) for name in listed]
 
 
@@ -79,7 +79,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
         raise bad_field("encoding", encoding, "raw, gzip, bzip2, ascii or hex")
     codec = _CODECS.get(encoding)
     sizes = integers(fields["sizes"], "sizes", integers(fields["dimension"], "dimension", 1)[0])
-    layout = Layout(tuple(sizes), _dtype(fields, encoding), exact=codec is not None)
+    packing = Packing(tuple(sizes), _dtype(fields, encoding), exact=codec is not None)
     line_skip, byte_skip = (
         integers(fields.get(name, "0"), name, 1)[0] for name in ("line skip", "byte skip")
     )
@@ -88,14 +88,14 @@ def read(source: Input, options: ReadOptions) -> Contents:
     if byte_skip < (-1 if codec or encoding == "raw" else 0):
         raise bad_field("byte skip", str(byte_skip), "0 or more, or -1 for binary data")
     warnings: list[str] = []
-    header, order = interpret(fields, pairs, sizes, layout.dtype, warnings)
+    header, order = interpret(fields, pairs, sizes, packing.dtype, warnings)
 
     files: list[Callable[[], Stream]] = [partial(text.body, text.length, encoding not in ("hex", *_TEXT))]
     if "data file" in fields:
         files = [
-            partial(source.open, path) for path in _data_files(source, fields["data file"], listed, layout)
+            partial(source.open, path) for path in _data_files(source, fields["data file"], listed, packing)
         ]
-    share = layout.nbytes // len(files)
+    share = packing.nbytes // len(files)
 
     def unpacked(file: Callable[[], Stream]) -> Stream:
         stream = file()
@@ -110,9 +110,9 @@ def read(source: Input, options: ReadOptions) -> Contents:
             return skip_to_last(stream, share, partial(unpacked, file))
         stream.skip(byte_skip)
         if encoding in _TEXT:
-            return decode_numbers(stream, layout.dtype, share // layout.dtype.itemsize)
+            return decode_numbers(stream, packing.dtype, share // packing.dtype.itemsize)
         return decode_hex(stream) if encoding == "hex" else stream
 
     parts: list[Callable[[], Stream]] = [partial(at_voxels, file) for file in files]
-    contents = binary_contents(header, replace(layout, order=order), parts, warnings)
+    contents = binary_contents(header, replace(packing, order=order), parts, warnings)
     return contents if codec or encoding == "raw" else replace(contents, streams=False)

@@ -67,7 +67,7 @@ def _slice(source: Input, path: Path) -> Iterator[tuple[Any, Contents]]:
         yield tiff, tiff_contents(tiff, ReadOptions())
 
 
-def read_folder(source: Input, options: ReadOptions) -> Contents:
+def read(source: Input, options: ReadOptions) -> Contents:
     stacks = _stacks(
         [path for path in files_in(source.path) if registry.format_by_suffix(path) is registry.TIFF]
     )

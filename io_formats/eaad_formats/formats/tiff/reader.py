@@ -218,9 +218,5 @@ def _contents(header: Header, axes: NamedAxes, stack: _Stack, series: Any, warni
 
 
 def read(source: Input, options: ReadOptions) -> Contents:
-    if source.is_folder:
-        from eaad_formats.formats.tiff.folder import read_folder
-
-        return read_folder(source, options)
     with strictly():
         return tiff_contents(open_tiff(source, source.plain_file(), source.resources), options)

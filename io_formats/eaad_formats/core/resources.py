@@ -65,14 +65,11 @@ def parse_bytes(text: str) -> int:
     return int(float(match[1]) * base ** ("kmgt".index(match[2]) + 1 if match[2] else 0))
 
 
-def show_bytes(count: int) -> str:
-    return (
-        f"{count / 1e9:.3g} GB"
-        if 1e9 <= count < 9e11
-        else f"{count / 1e6:.0f} MB"
-        if count < 1e9
-        else f"{count / 1e12:.3g} TB"
-    )
+def show_bytes(count: float) -> str:
+    for unit, size, least in (("TB", 1e12, 1e12), ("GB", 1e9, 1e9), ("MB", 1e6, 1e7)):
+        if count >= least:
+            return f"{count / size:.4g} {unit}"
+    return f"{count:,.0f} bytes"
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
