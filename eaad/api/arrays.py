@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from eaad.api.images import unwrap
 from eaad.running.filtering import Filtering
 from eaad.running.job import Job
 from eaad.running.settings import Settings
@@ -16,8 +17,17 @@ from eaad.volumes.supplies import ArraySupply, as_volume, like
 from eaad_formats import Volume
 
 
-def filter_data(job: Job, data: Any, spacing: Sequence[float] | None, mask: Any, settings: Settings) -> Any:
+def filter_data(
+    job: Job,
+    given: Any,
+    spacing: Sequence[float] | None,
+    mask: Any,
+    channel_axis: int | None,
+    settings: Settings,
+) -> Any:
+    data, restore = unwrap(given, channel_axis)
     supply = ArraySupply(as_volume(_stand_in(data) if _is_lazy(data) else data, spacing), "the volume")
+    mask = unwrap(mask, channel_axis if getattr(mask, "ndim", -1) == getattr(given, "ndim", 0) else None)[0]
     checked_mask = _stand_in(mask) if _is_lazy(data) and _is_lazy(mask) else mask
     mask_supply = None if mask is None else ArraySupply(as_volume(checked_mask, name="the mask"), "the mask")
     filtering = Filtering(job, supply, settings, mask_supply)
@@ -28,7 +38,12 @@ def filter_data(job: Job, data: Any, spacing: Sequence[float] | None, mask: Any,
     else:
         result = like(data, filtering.to_volume())
     warn(filtering.warnings)
-    return result
+    return restore(result)
+
+
+def spelt_plainly(parameters: dict[str, Any]) -> dict[str, Any]:
+    """`lambda_` is how Python spells a parameter named lambda."""
+    return {name.removesuffix("_"): value for name, value in parameters.items()}
 
 
 def _is_lazy(data: Any) -> bool:

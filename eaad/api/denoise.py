@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import DTypeLike
 
-from eaad.api.arrays import filter_data
+from eaad.api.arrays import filter_data, spelt_plainly
+from eaad.api.images import unwrap
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.denoising.measuring import describe_noise
 from eaad.running.settings import Settings
 from eaad.volumes.supplies import ArraySupply, as_volume
-from eaad_formats import Volume
 
 Data = TypeVar("Data")
 
@@ -39,14 +38,11 @@ class NoiseEstimate:
     """Whether values pile up at an end of the range. The levels are those before clipping."""
 
 
-def measure_noise(
-    volume: Volume | np.ndarray, *, mask: Volume | np.ndarray | None = None, threads: int | None = None
-) -> list[NoiseEstimate]:
+def measure_noise(volume: Any, *, mask: Any = None, threads: int | None = None) -> list[NoiseEstimate]:
     """Find the kind and level of noise, exactly as `denoise` and `eaad info --noise` do.
 
     Args:
-        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Padding, NaN and
-            infinite voxels are ignored.
+        volume: As for `denoise`. Padding, NaN and infinite voxels are ignored.
         mask: Only its non-zero voxels are measured.
         threads: By default, as many as the process was granted.
 
@@ -56,6 +52,7 @@ def measure_noise(
     Raises:
         DataError: The array is no real volume, or the mask is on another grid.
     """
+    volume, mask = unwrap(volume)[0], unwrap(mask)[0]
     mask_supply = None if mask is None else ArraySupply(as_volume(mask, name="the mask"), "the mask")
     return [
         NoiseEstimate(
@@ -75,7 +72,8 @@ def denoise(
     spacing: Sequence[float] | None = None,
     ignore_spacing: bool = False,
     intensity_range: tuple[float, float] | None = None,
-    mask: Volume | np.ndarray | None = None,
+    mask: Any = None,
+    channel_axis: int | None = None,
     dtype: DTypeLike = "float32",
     threads: int | None = None,
     **parameters: float | str,
@@ -86,8 +84,8 @@ def denoise(
     memory is about 20 bytes a voxel beside the input and the result. The input is never changed.
 
     Args:
-        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
-            series is measured and filtered on its own. NaN and infinite voxels stay as they are.
+        volume: A `Volume`, a nibabel or SimpleITK image, or an array indexed [x, y, z, ...] or [x, y]. Each
+            volume of a series is measured and filtered on its own. NaN and infinite voxels stay as they are.
         method: A name from `eaad methods`; by default "dct-nlm". A diffusion method runs for the number
             of steps that is estimated to give the least error.
         noise: "gaussian", "rician", "poisson", "speckle" or "salt-pepper"; by default measured.
@@ -98,17 +96,19 @@ def denoise(
         ignore_spacing: Filter as if the voxels were cubes.
         intensity_range: The values of grey levels 0 and 255, for a diffusion method's thresholds.
         mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
+        channel_axis: The axis of an array that holds channels, which are filtered one by one.
         dtype: The result's type, or "same". Integers are rounded and clipped.
         threads: By default, as many as the process was granted.
-        **parameters: Any parameter of the method, such as `k=40`.
+        **parameters: Any parameter of the method, such as `k=40` or `lambda_=2`.
 
     Returns:
-        A `Volume` with the same geometry for a `Volume`, and an array of the same shape for an array.
+        The kind of object that was given, with the same shape, geometry and header.
 
     Raises:
         ParameterError: A method or parameter cannot be used.
         DataError: The array is no real volume, the mask is on another grid, or the data cannot have
             the given noise.
     """
-    job = Denoising.choose(method, noise, noise_level, strength, parameters)
-    return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))
+    job = Denoising.choose(method, noise, noise_level, strength, spelt_plainly(parameters))
+    settings = Settings(intensity_range, ignore_spacing, dtype, threads)
+    return filter_data(job, volume, spacing, mask, channel_axis, settings)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import DTypeLike
 
-from eaad.api.arrays import filter_data
+from eaad.api.arrays import filter_data, spelt_plainly
 from eaad.jobs.diffusion import Diffusion
 from eaad.running.settings import Settings
-from eaad_formats import Volume
 
 Data = TypeVar("Data")
 
@@ -34,7 +32,8 @@ def diffuse(
     spacing: Sequence[float] | None = None,
     ignore_spacing: bool = False,
     intensity_range: tuple[float, float] | None = None,
-    mask: Volume | np.ndarray | None = None,
+    mask: Any = None,
+    channel_axis: int | None = None,
     dtype: DTypeLike = "float32",
     allow_unstable: bool = False,
     threads: int | None = None,
@@ -46,9 +45,9 @@ def diffuse(
     `iters`; memory is 8 bytes a voxel beside the input and the result. The input is never changed.
 
     Args:
-        volume: A `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...]. Each volume of a
-            series is filtered on its own. NaN and infinite voxels stay as they are. A Dask array gives a
-            Dask array: its statistics are computed now, and the filtering when the result is.
+        volume: A `Volume`, a nibabel or SimpleITK image, or an array indexed [x, y, z, ...] or [x, y]. Each
+            volume of a series is filtered on its own. NaN and infinite voxels stay as they are. A Dask
+            array gives a Dask array: its statistics are computed now, and the filtering when the result is.
         method: A name from `eaad methods`; by default the preset's, or "eaad".
         preset: A name from `eaad presets`, or a YAML file. Arguments beat it.
         iters: Number of steps; more smooths more. Default 25; about 3 suit light noise.
@@ -64,28 +63,21 @@ def diffuse(
         ignore_spacing: Filter as if the voxels were cubes.
         intensity_range: The values of grey levels 0 and 255; by default the data's range.
         mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
+        channel_axis: The axis of an array that holds channels, which are filtered one by one.
         dtype: The result's type, or "same". Integers are rounded and clipped.
         allow_unstable: Accept a `dt` above the stable limit.
         threads: By default, as many as the process was granted.
         **parameters: Any other parameter of the method, such as `k=40`.
 
     Returns:
-        A `Volume` with the same geometry for a `Volume`, and an array of the same shape for an array.
+        The kind of object that was given, with the same shape, geometry and header.
 
     Raises:
         ParameterError: A method, preset or parameter cannot be used.
         DataError: The array is no real volume, or the mask is on another grid.
     """
-    named = {
-        "iters": iters,
-        "dt": dt,
-        "sigma": sigma,
-        "rho": rho,
-        "lambda": lambda_,
-        "eta": eta,
-        "order": order,
-        "stop": stop,
-        "tolerance": tolerance,
-    }
-    job = Diffusion.choose(method, preset, named | parameters, allow_unstable)
-    return filter_data(job, volume, spacing, mask, Settings(intensity_range, ignore_spacing, dtype, threads))
+    named = {"iters": iters, "dt": dt, "sigma": sigma, "rho": rho, "lambda": lambda_, "eta": eta}
+    rest = {"order": order, "stop": stop, "tolerance": tolerance, **spelt_plainly(parameters)}
+    job = Diffusion.choose(method, preset, named | rest, allow_unstable)
+    settings = Settings(intensity_range, ignore_spacing, dtype, threads)
+    return filter_data(job, volume, spacing, mask, channel_axis, settings)
