@@ -12,15 +12,14 @@ from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
 from eaad.api.denoise import denoise
 from eaad.jobs.diffusion import Diffusion
 from eaad.running.filtering import Filtering
-from eaad.running.job import Frame, Observer
+from eaad.running.job import SideOutput
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad.volumes.supplies import ArraySupply, as_volume
 from eaad_filters.compiler.fields import U
 from eaad_filters.methods.registry import find_method, method_names
-from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run, Watcher
+from eaad_filters.solver.run import Run
 
 SIDE = 64
 MOST_STEPS = 100
@@ -56,23 +55,22 @@ def has_peaked(scores: list[float]) -> bool:
     )
 
 
-class ScoreEveryStep(Observer):
+class ScoreEveryStep(SideOutput):
+    every = 1
+
     def __init__(self, clean: np.ndarray) -> None:
         self.clean, self.scores = clean, []
 
-    def frame_begins(self, frame: Frame) -> None:
-        def look(scene: Scene, run: Run) -> None:
-            result = np.concatenate(list(scene.planes(U.name))).T * frame.scale.step + frame.scale.low
-            self.scores.append(psnr(self.clean, result))
-            if has_peaked(self.scores):
-                run.stopped = "peaked"
-
-        frame.watchers.append(Watcher(look))
+    def stepped(self, run: Run) -> None:
+        result = np.concatenate(list(run.scene.planes(U.name))).T * run.scale.step + run.scale.low
+        self.scores.append(psnr(self.clean, result))
+        if has_peaked(self.scores):
+            run.stopped = "peaked"
 
 
 def best_steps(method: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[float, int]:
     scoring, job = ScoreEveryStep(clean), Diffusion.choose(method, None, {"iters": MOST_STEPS})
-    Filtering(job, ArraySupply(as_volume(noisy), method), Settings(), observers=[scoring]).to_volume()
+    Filtering(job, ArraySupply(as_volume(noisy), method), Settings(), side_outputs=[scoring]).to_volume()
     return max(scoring.scores), int(np.argmax(scoring.scores))
 
 

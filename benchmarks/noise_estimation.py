@@ -12,7 +12,6 @@ from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
 from benchmarks.reproduce import _table1
 from eaad.api.denoise import denoise, measure_noise
 from eaad.jobs.denoising.job import Denoising
-from eaad.running.job import Frame
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad_filters.compiler.fields import U
@@ -21,9 +20,10 @@ from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.noise.risk import MOST_STEPS
 from eaad_filters.solver.greyscale import enter_grey_levels
 from eaad_filters.solver.memory_scene import MemoryScene
+from eaad_filters.solver.method import Method
+from eaad_filters.solver.run import EveryStep, Run
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.timeloop import evolve
-from eaad_filters.solver.watching import Run, Watcher
 
 PERCENTAGES = (2, 5, 9, 15)
 KINDS = ("gaussian", "rician", "poisson", "speckle", "salt-pepper")
@@ -62,23 +62,24 @@ def levels(volumes: dict[str, np.ndarray]) -> Iterator[list[str]]:
 def steps_and_loss(name: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[int, int, float]:
     """The steps chosen, the best number, and the decibels between them."""
 
-    def frame() -> Frame:
+    def start() -> Run:
         scene = MemoryScene(Grid(noisy.shape), input=noisy.T)
-        return Frame(0, scene, enter_grey_levels(scene))
+        return Run(scene, enter_grey_levels(scene))
 
-    blind, swept, scores = frame(), frame(), []
+    blind, swept, scores = start(), start(), []
 
     def score(scene: Scene) -> float:
         return psnr(clean.T, scene.whole(U.name) * blind.scale.step + blind.scale.low)
 
-    def look(scene: Scene, run: Run) -> None:
-        scores.append(score(scene))
+    def look(run: Run) -> None:
+        scores.append(score(run.scene))
         if run.step > 1.2 * np.argmax(scores) + 3:
             run.stopped = "past the best"
 
-    chosen = Denoising.choose(name, None, None, 1, {}).run(blind)["iterations"]
+    chosen = Denoising.choose(name, None, None, 1, {}).perform(blind)["iterations"]
     method = find_method(name)
-    evolve(swept.scene, method, method.resolve({"iters": MOST_STEPS}, swept.scene.grid), [Watcher(look)])
+    swept.watchers.append(EveryStep(look))
+    evolve(swept, method, method.resolve({"iters": MOST_STEPS}, swept.scene.grid))
     return chosen, int(np.argmax(scores)), max(scores) - score(blind.scene)
 
 
@@ -87,7 +88,7 @@ def stopping(volumes: dict[str, np.ndarray]) -> Iterator[list[str]]:
         volume[tuple(slice(n // 2 - 32, n // 2 + 32) for n in volume.shape)] for volume in volumes.values()
     ]
     cases = [(crop, add_noise(crop, "gaussian", level, seed=0)) for crop in crops for level in (7.65, 38.25)]
-    diffusions = [name for name in method_names() if find_method(name).stable_step]
+    diffusions = [name for name in method_names() if isinstance(find_method(name), Method)]
     whole = [
         (each, add_noise(each, "gaussian", level, seed=0))
         for each in volumes.values()

@@ -13,11 +13,12 @@ from medpy.filter.smoothing import anisotropic_diffusion
 
 import eaad
 from benchmarks.common import BRAINWEB, Bench, best_time, print_table, run_command
+from eaad.jobs.diffusion import Diffusion
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.solver.greyscale import enter_grey_levels
 from eaad_filters.solver.memory_scene import MemoryScene
-from eaad_filters.solver.timeloop import evolve
+from eaad_filters.solver.run import Run
 from eaad_formats.core.resources import default_threads
 
 ITERATIONS = 25
@@ -52,8 +53,8 @@ def time_method(
         scene = MemoryScene(grid, threads, input=planes)
         enter_grey_levels(scene)
         marks = [time.perf_counter()]
-        values = method.resolve({**given, "iters": steps + 1}, grid)
-        evolve(scene, method, values, progress=functools.partial(_mark, marks))
+        values = {**given, "iters": steps + 1}
+        Diffusion(method, values).perform(Run(scene, progress=functools.partial(_mark, marks)))
         means.append((marks[-1] - marks[1]) / steps)
         set_ups.append(max(marks[1] - marks[0] - means[-1], 0))
     return min(set_ups), min(means)

@@ -17,7 +17,7 @@ from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
     from eaad.running.filtering import Filtering
-    from eaad.running.job import Job, Observer
+    from eaad.running.job import Job, SideOutput
 
 
 def _parse_size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
@@ -60,7 +60,7 @@ def filter_file(
     job: Job,
     source: str,
     target: str,
-    observers: Sequence[Observer],
+    side_outputs: Sequence[SideOutput],
     summarise: Callable[[dict[str, Any]], Sequence[str]],
     *,
     reader: Reader,
@@ -81,7 +81,7 @@ def filter_file(
         supply = stack.enter_context(reader.open(source, destination))
         mask_supply = stack.enter_context(reader.open(mask, destination)) if mask else None
         advance = stack.enter_context(progress(supply.name))
-        filtering = Filtering(job, supply, chosen, mask_supply, observers, advance)
+        filtering = Filtering(job, supply, chosen, mask_supply, side_outputs, advance)
         _say_which_axes(filtering)
         filtering.to_file(target)
     facts = filtering.report() | {"output": target}

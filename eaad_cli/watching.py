@@ -11,7 +11,7 @@ from eaad_cli.options import file_option, together
 from eaad_cli.paths import require_distinct_files
 
 if TYPE_CHECKING:
-    from eaad.running.job import Observer
+    from eaad.running.job import SideOutput
 
 preview_option = file_option(
     "--preview", metavar="PICTURE", help="Draw slices of the input, the result and what was removed."
@@ -28,8 +28,8 @@ watch_options = together(
 )
 
 
-def take_preview(options: dict[str, Any]) -> list[Observer]:
-    """The observer that `preview_option` asks for. It removes that option from `options`."""
+def take_preview(options: dict[str, Any]) -> list[SideOutput]:
+    """The side output that `preview_option` asks for. It removes that option from `options`."""
     path = options.pop("preview")
     if not path:
         return []
@@ -40,8 +40,8 @@ def take_preview(options: dict[str, Any]) -> list[Observer]:
     return [Preview(path)]
 
 
-def take_observers(source: str, target: str, options: dict[str, Any]) -> list[Observer]:
-    """The observers that `watch_options` ask for. It removes those options from `options`."""
+def take_side_outputs(source: str, target: str, options: dict[str, Any]) -> list[SideOutput]:
+    """The side outputs that `watch_options` ask for. It removes those options from `options`."""
     given, names = dict(options), ("trace", "trace_plot", "reference", "save_every", "save_as")
     table, plot, reference, every, save_as = map(options.pop, names)
     if reference and not (table or plot):
@@ -51,14 +51,14 @@ def take_observers(source: str, target: str, options: dict[str, Any]) -> list[Ob
     if every and (save_as or target) == "-":
         raise click.UsageError("snapshots cannot be named after standard output; give --save-as FILE")
     open_reference = functools.partial(options["reader"].open_rereadable, reference)
-    observers = take_preview(options)
+    side_outputs = take_preview(options)
     if table or plot:
         from eaad.side_outputs.trace import Trace
 
-        observers.append(Trace(table, plot, open_reference if reference else None, bool(options["mask"])))
+        side_outputs.append(Trace(table, plot, open_reference if reference else None, bool(options["mask"])))
     if every:
         from eaad.side_outputs.snapshots import Snapshots
 
         require_free = functools.partial(require_distinct_files, source, target, given)
-        observers.append(Snapshots(every, save_as or target, require_free))
-    return observers
+        side_outputs.append(Snapshots(every, save_as or target, require_free))
+    return side_outputs

@@ -10,14 +10,13 @@ from eaad.jobs.diffusion import Diffusion
 from eaad.metrics import evaluate
 from eaad.pictures.figures import picture
 from eaad.running.filtering import Filtering
-from eaad.running.job import Frame, Observer
+from eaad.running.job import SideOutput
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad.volumes.supplies import ArraySupply, as_volume
 from eaad_filters.compiler.fields import U
-from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run, Watcher
+from eaad_filters.solver.run import Run
 
 BLOCKS = 7
 CLASSES = (30, 40), (50, 60)
@@ -36,17 +35,16 @@ PAPER_VBM3D = 27.14, 24.31
 CROP = np.s_[37:85, 37:85, 5:53]
 
 
-class BestStep(Observer):
+class BestStep(SideOutput):
     """The paper gives no stopping times, so each filter is scored at the step nearest to the truth."""
+
+    every = 1
 
     def __init__(self, clean: np.ndarray) -> None:
         self.clean, self.score, self.volume, self.step = clean, -np.inf, clean, 0
 
-    def frame_begins(self, frame: Frame) -> None:
-        frame.watchers.append(Watcher(self._look))
-
-    def _look(self, scene: Scene, run: Run) -> None:
-        volume = np.concatenate(list(scene.planes(U.name))).T
+    def stepped(self, run: Run) -> None:
+        volume = np.concatenate(list(run.scene.planes(U.name))).T
         if (score := psnr(self.clean, volume)) > self.score:
             self.score, self.volume, self.step = score, volume, run.step
 
@@ -55,7 +53,7 @@ def best_steps(clean: np.ndarray, noisy: np.ndarray) -> dict[str, BestStep]:
     found = {name: BestStep(clean) for name in FILTERS}
     for name, how in FILTERS.items():
         supply = ArraySupply(as_volume(noisy), "the block")
-        Filtering(Diffusion.choose(*how), supply, Settings((0, 255)), observers=[found[name]]).to_volume()
+        Filtering(Diffusion.choose(*how), supply, Settings((0, 255)), side_outputs=[found[name]]).to_volume()
     return found
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-from eaad_filters.methods.patches.noise_model import Noise
+from eaad_filters.noise.gaussian import GaussianNoise
 
 Shape = tuple[int, int, int]
 
@@ -52,8 +52,8 @@ def random_scene(rng: np.random.Generator, shape: Shape, thickness: float) -> np
     return volume / max(volume.std(), 1e-3) + between(rng, 0.002, 0.08) * field(between(rng, 0.3, 1.5), 2)
 
 
-def random_noise(rng: np.random.Generator, shape: Shape) -> tuple[np.ndarray, Noise]:
-    """Noise of deviation 1, white or blurred, and its description with the error of a measurement."""
+def random_noise(rng: np.random.Generator, shape: Shape) -> tuple[np.ndarray, GaussianNoise]:
+    """GaussianNoise of deviation 1, white or blurred, and its description with the error of a measurement."""
     noise, correlation = rng.standard_normal(shape, np.float32), [[], [], []]
     if rng.random() < 0.35:
         blur = between(rng, 0.4, 1.2)
@@ -63,7 +63,7 @@ def random_noise(rng: np.random.Generator, shape: Shape) -> tuple[np.ndarray, No
                 taps /= np.linalg.norm(taps)
                 noise = ndimage.convolve1d(noise, taps, axis, mode="wrap")
                 correlation[2 - axis] = [each for each in np.correlate(taps, taps, "full")[9:] if each > 0.02]
-    return noise, Noise(between(rng, 0.96, 1.04), correlation)
+    return noise, GaussianNoise(between(rng, 0.96, 1.04), correlation)
 
 
 def _matern_field(

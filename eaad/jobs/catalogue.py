@@ -6,12 +6,12 @@ from typing import Any
 
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.registry import find_method, method_names
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import Declaration
 
 __all__ = ["describe_method", "find_method", "method_names", "show_default"]
 
 
-def describe_method(method: Method) -> dict[str, Any]:
+def describe_method(method: Declaration) -> dict[str, Any]:
     defaults = method.resolve({}, Grid((64, 64, 64)))
     return {
         "name": method.name,

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
 from eaad_filters.methods.registry import DEFAULT_METHOD, find_method
+from eaad_filters.noise.denoiser import Denoiser, remove_noise
 from eaad_filters.solver.method import Method
+from eaad_filters.solver.run import Run
 from eaad_filters.solver.timeloop import evolve
-from eaad_filters.solver.watching import Run
-
-if TYPE_CHECKING:
-    from eaad.running.job import Frame
 
 
 @dataclass(frozen=True)
 class Diffusion:
-    method: Method
+    method: Method | Denoiser
     given: Values
     allow_unstable: bool = False
     command = "diffuse"
@@ -44,6 +42,10 @@ class Diffusion:
         return cls(chosen, values | chosen.check(given), allow_unstable)
 
     @property
+    def revision(self) -> int:
+        return self.method.revision
+
+    @property
     def bytes_per_voxel(self) -> int:
         return self.method.bytes_per_voxel
 
@@ -54,9 +56,14 @@ class Diffusion:
     def parameters(self, grid: Grid) -> dict[str, Any]:
         return {"method": self.method.name, **self.method.resolve(self.given, grid, self.allow_unstable)}
 
-    def run(self, frame: Frame) -> dict[str, Any]:
-        values = self.method.resolve(self.given, frame.scene.grid, self.allow_unstable)
-        return describe_run(evolve(frame.scene, self.method, values, frame.watchers, frame.progress), values)
+    def idle_options(self, grid: Grid) -> list[str]:
+        return []
+
+    def perform(self, run: Run) -> dict[str, Any]:
+        values = self.method.resolve(self.given, run.scene.grid, self.allow_unstable)
+        if isinstance(self.method, Denoiser):
+            return describe_run(remove_noise(run, self.method, values), values)
+        return describe_run(evolve(run, self.method, values), values)
 
 
 def describe_run(run: Run, resolved: Values) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from eaad_filters.core.parameters import ParameterError, did_you_mean
 from eaad_filters.methods.registry import DEFAULT_METHOD, find_method
+from eaad_filters.noise.denoiser import Denoiser
 from eaad_filters.solver.method import Method
 from eaad_presets import PresetError, preset_names, preset_path, read_preset
 
@@ -17,7 +18,7 @@ __all__ = ["Preset", "load_preset", "preset_names"]
 @dataclass(frozen=True)
 class Preset:
     description: str
-    method: Method
+    method: Method | Denoiser
     values: dict[str, Any]
 
     @property

@@ -25,7 +25,7 @@ _CORE, _INNER_RIM, _OUTER_RIM = 1, 2, 3
 _MEMBER = Stored("member", "uint8")
 
 
-class Moments(NamedTuple):
+class Spread(NamedTuple):
     voxels: int = 0
     mean: float = 0.0
     scatter: float = 0.0
@@ -35,14 +35,14 @@ class Moments(NamedTuple):
     def deviation(self) -> float:
         return math.sqrt(self.scatter / self.voxels) if self.voxels else math.nan
 
-    def joined(self, other: Moments) -> Moments:
+    def joined(self, other: Spread) -> Spread:
         voxels, gap = self.voxels + other.voxels, other.mean - self.mean
         share = other.voxels / max(voxels, 1)
         scatter = self.scatter + other.scatter + gap * gap * self.voxels * share
-        return Moments(voxels, self.mean + gap * share, scatter)
+        return Spread(voxels, self.mean + gap * share, scatter)
 
 
-ZoneSums = tuple[Moments, ...]
+ZoneSums = tuple[Spread, ...]
 """The tissue's core, its rim, and the rim around it."""
 
 
@@ -80,23 +80,22 @@ def zone_sums(scene: Scene, values: Operator, mask: str | None = None) -> ZoneSu
 
     def measure(block: Block, planes: range) -> ZoneSums:
         used = (block[ZONES] != 0) & selected(block[mask]) if mask else block[ZONES] != 0
-        (found,) = values.evaluate(block, planes).fields.values()
+        (found,) = (block[name] for name in values.writes)
         found, zones = found[used].astype(np.float64), block[ZONES][used]
         zones *= np.isfinite(found)
         parts = (found[zones == zone] for zone in (_CORE, _INNER_RIM, _OUTER_RIM))
         return tuple(
-            Moments(len(part), float(part.mean()), float(part.var()) * len(part)) if len(part) else Moments()
+            Spread(len(part), float(part.mean()), float(part.var()) * len(part)) if len(part) else Spread()
             for part in parts
         )
 
-    reads = tuple(dict.fromkeys((ZONES, *values.reads, *([mask] if mask else []))))
-    return join_zones(scene.scan(Probe(reads, 0, measure)))
+    return join_zones(scene.scan(Probe([ZONES, values, *filter(None, [mask])], measure)))
 
 
 def join_zones(parts: Iterable[ZoneSums]) -> ZoneSums:
-    sums: ZoneSums = (Moments(),) * 3
+    sums: ZoneSums = (Spread(),) * 3
     for part in parts:
-        sums = tuple(map(Moments.joined, sums, part))
+        sums = tuple(map(Spread.joined, sums, part))
     return sums
 
 

@@ -57,9 +57,9 @@ def fidelity_sums(
     scene: Scene, test: Operator, peak: Peak, mask: str | None = None, foreground: bool = False
 ) -> Sums:
     """Compare `REFERENCE` with the one result of `test`, whose reach is 0. It adds no field to the scene."""
-    reads = tuple(dict.fromkeys((REFERENCE, *test.reads, *([mask] if mask else []))))
-    comparison = _Comparison(test, peak, mask, foreground)
-    return add_up(scene.scan(Probe(reads, RADIUS * window_step(scene.grid), comparison)))
+    fields: list[str | Operator] = [REFERENCE, test, *filter(None, [mask])]
+    comparison = _Comparison(next(iter(test.writes)), peak, mask, foreground)
+    return add_up(scene.scan(Probe(fields, comparison, RADIUS * window_step(scene.grid))))
 
 
 def add_up(parts: Iterable[Sums]) -> Sums:
@@ -71,13 +71,13 @@ def add_up(parts: Iterable[Sums]) -> Sums:
 
 @dataclass(frozen=True)
 class _Comparison:
-    test: Operator
+    test: str
     peak: Peak
     mask: str | None
     foreground: bool
 
     def __call__(self, block: Block, planes: range) -> Sums:
-        (test,) = self.test.evaluate(block, block.planes).fields.values()
+        test = block[self.test]
         finite = np.isfinite(block[REFERENCE]) & np.isfinite(test)
         pair = Block(block.grid, block.planes, {REFERENCE: block[REFERENCE], "test": test, "finite": finite})
         own = pair.cut(planes)

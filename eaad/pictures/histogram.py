@@ -13,9 +13,10 @@ from eaad_filters.calculus.bcc import voxel_length
 from eaad_filters.calculus.derivatives import gradient
 from eaad_filters.compiler.expr import Expr, sqrt
 from eaad_filters.compiler.fields import U
+from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.solver.greyscale import INPUT, GreyScale, enter_grey_levels
 from eaad_filters.solver.memory_scene import MemoryScene
-from eaad_filters.solver.statistics import sample, survey
+from eaad_filters.solver.statistics import formula_fields, sample, values_inside
 from eaad_formats import Volume
 
 if TYPE_CHECKING:
@@ -50,11 +51,8 @@ class _Slopes:
     def count(self, low: float, high: float, steepest: float) -> np.ndarray:
         scale, quantum = self.scale, self.quantum
 
-        def tally(grey: list[np.ndarray], inside: np.ndarray | None, planes: range) -> np.ndarray:
-            value, slope = (
-                (each.ravel() if inside is None else each[inside]).astype(np.float64) * scale.step
-                for each in grey
-            )
+        def tally(block: Block, planes: range) -> np.ndarray:
+            value, slope = (each.astype(np.float64) * scale.step for each in values_inside(block))
             # Values are spread over their step, or they would show as stripes.
             random = np.random.default_rng(planes.start)
             value += quantum * random.uniform(-0.5, 0.5, len(value))
@@ -65,7 +63,10 @@ class _Slopes:
             bins = (row * _BINS[1] + column)[shown].astype(np.intp)
             return np.bincount(bins, minlength=_BINS[0] * _BINS[1]).reshape(_BINS)
 
-        return sum(survey(self.scene, (U.here, self.magnitude), tally), np.zeros(_BINS, np.int64))
+        return sum(
+            self.scene.scan(Probe(formula_fields(self.scene, U.here, self.magnitude), tally)),
+            np.zeros(_BINS, np.int64),
+        )
 
 
 def gradient_histograms(

@@ -26,7 +26,7 @@ _HISTOGRAMS_ACROSS = 6
 
 
 @dataclass(frozen=True)
-class Subject:
+class Shown:
     """What is kept of one input."""
 
     name: str
@@ -60,7 +60,7 @@ class View:
         if self.window and not -math.inf < self.window[0] < self.window[1] < math.inf:
             raise ParameterError(f"the window must be two finite numbers, the lower first, not {self.window}")
 
-    def take(self, supply: Supply, title: str) -> Subject:
+    def take(self, supply: Supply, title: str) -> Shown:
         """Read a volume through once. Only a histogram needs more of it kept than three slices."""
         header = supply.header
         if 1 < header.frames <= self.frame:
@@ -75,9 +75,9 @@ class View:
                 whole = next(blocks)
                 volume, blocks = Volume(whole.T, header), iter([whole])
             sections = cut_sections(header, blocks, point, (0, 1, 2))
-        return Subject(supply.name, drawable(title), header, point, dict(enumerate(sections)), volume)
+        return Shown(supply.name, drawable(title), header, point, dict(enumerate(sections)), volume)
 
-    def save(self, subjects: Sequence[Subject], path: str | os.PathLike[str], force: bool = False) -> None:
+    def save(self, subjects: Sequence[Shown], path: str | os.PathLike[str], force: bool = False) -> None:
         first = subjects[0]
         if self.frame and all(subject.header.frames == 1 for subject in subjects):
             raise DataError(f"{first.name} is a single volume, not a series with a volume {self.frame}")
@@ -98,7 +98,7 @@ class View:
                 strip.draw(figure, top)
                 top += strip.height
 
-    def _columns(self, subjects: Sequence[Subject]) -> list[Column]:
+    def _columns(self, subjects: Sequence[Shown]) -> list[Column]:
         columns = [
             Column(
                 each.title, [each.sections[normal] for normal in self.normals or shown_normals(each.header)]
@@ -112,7 +112,7 @@ class View:
             columns.append(Column(title.replace(" − ", "\n− ") if len(title) > 34 else title, sections, True))
         return columns
 
-    def _profiles(self, subjects: Sequence[Subject], axis: int, width: float) -> Strip:
+    def _profiles(self, subjects: Sequence[Shown], axis: int, width: float) -> Strip:
         legend = 0.18 * math.ceil(len(subjects) / 4) + 0.1
 
         def draw(figure: Figure, top: float) -> None:
@@ -122,7 +122,7 @@ class View:
 
         return Strip(legend + 2.25, draw)
 
-    def _histograms(self, subjects: Sequence[Subject], width: float) -> Strip:
+    def _histograms(self, subjects: Sequence[Shown], width: float) -> Strip:
         from eaad.pictures.histogram import draw_histograms, gradient_histograms
 
         volumes = [each.volume for each in subjects if each.volume]

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from eaad.running.job import Frame, Job, Observer, Occasion
+from eaad.running.job import Job, Occasion, SideOutput
 from eaad.running.placement import Placement, require_memory
 from eaad.running.settings import Settings
 from eaad.version import __version__
@@ -26,6 +26,7 @@ from eaad.volumes.history import with_history
 from eaad.volumes.supplies import Supply
 from eaad_filters.core.blocks import Block, Operator, Probe, runs
 from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, enter_grey_levels
+from eaad_filters.solver.run import Run, Watcher
 from eaad_filters.solver.scene import Scene
 from eaad_formats import Volume, gather_blocks, shared_output, split_suffix
 from eaad_formats.core.resources import default_threads
@@ -42,15 +43,15 @@ class Filtering:
         supply: Supply,
         settings: Settings,
         mask: Supply | None = None,
-        observers: Sequence[Observer] = (),
+        side_outputs: Sequence[SideOutput] = (),
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> None:
         self.job, self.supply, self.settings = job, supply, settings
-        self.observers, self.progress = observers, progress
+        self.side_outputs, self.progress = side_outputs, progress
         self.grid = grid_of(supply.header, settings.ignore_spacing)
         self.threads = settings.threads or default_threads()
         self.parameters = job.parameters(self.grid)
-        self.warnings: list[str] = []
+        self.warnings = job.idle_options(self.grid)
         self._cast = Caster(output_type(settings.dtype, supply.header.dtype))
         self._supplies = {INPUT: supply}
         self._placement = Placement(self.grid, self._supplies, self.threads)
@@ -69,10 +70,10 @@ class Filtering:
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
         settings, destination = self.settings, self.settings.destination(path).check(self.header)
-        with self._observed() as resources:
-            field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.observers)
-            for observer in self.observers:
-                require_memory(settings, observer.drawing_bytes, self.supply.name, "of the picture")
+        with self._opened() as resources:
+            field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
+            for each in self.side_outputs:
+                require_memory(settings, each.drawing_bytes, self.supply.name, "of the picture")
             self._placement.plan(
                 settings, field_bytes, self.job.whole_volume_bytes, os.fspath(path), resources
             )
@@ -87,7 +88,7 @@ class Filtering:
             self.warnings += destination.write(self.header, blocks)
 
     def to_volume(self) -> Volume:
-        with self._observed():
+        with self._opened():
             return Volume(gather_blocks(self.header, self._blocks()), self.header)
 
     def report(self) -> dict[str, Any]:
@@ -114,33 +115,40 @@ class Filtering:
 
     def filter_scene(self, index: int, scene: Scene) -> Operator:
         """Do the job on a scene that holds the supplies, and give the operator that makes its `RESULT`."""
+        watchers: list[Watcher] = [*self.side_outputs]
         if self._checkpoint:
-            self._keep_journal(index, scene)
+            from eaad.storage.resuming import CheckpointedScene, Resumer
+            from eaad.storage.saves import Saves
+
+            scene = CheckpointedScene(scene, Saves(self._checkpoint, index, scene, list(self._supplies)))
+            watchers.append(Resumer(scene, keep_result=index + 1 < self.header.frames))
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
             self.warnings.append(f"{self.supply.name}: it has no finite voxel to filter, so nothing changed.")
-        frame = Frame(index, scene, scale, lambda done: self.progress((index + done) / self.header.frames))
-        for observer in self.observers:
-            observer.frame_begins(frame)
-        self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.run(frame)})
-        for observer in self.observers:
-            observer.frame_ends(frame)
-        return frame.result(self._cast.dtype)
+        run = Run(
+            scene, scale, index, watchers, lambda done: self.progress((index + done) / self.header.frames)
+        )
+        for watcher in watchers:
+            watcher.begins(run)
+        self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.perform(run)})
+        for watcher in watchers:
+            watcher.ends(run)
+        return run.result(self._cast.dtype)
 
     def _attach(self, name: str, other: Supply) -> None:
         require_same_grid(self.supply.name, self.supply.header, other.name, other.header, series=False)
         self._supplies[name] = other
 
     @contextmanager
-    def _observed(self) -> Iterator[ExitStack]:
+    def _opened(self) -> Iterator[ExitStack]:
         with self._timed("total"), ExitStack() as resources:
             about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings
-            for observer in self.observers:
-                observer.begin(Occasion(*about, resources, self._attach))
+            for each in self.side_outputs:
+                each.open(Occasion(*about, resources, self._attach))
             yield resources
             self.warnings += self._cast.warnings
-            for observer in self.observers:
-                self.warnings += observer.finish()
+            for each in self.side_outputs:
+                self.warnings += each.close()
 
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
@@ -165,10 +173,8 @@ class Filtering:
         with shared_output(path, self.header, self.settings.force, self.settings.zarr_version) as store:
 
             def deliver(index: int, scene: Scene, result: Operator) -> Iterator[Caster]:
-                write = functools.partial(_write_result, store, index, result, self._cast.dtype)
-                return scene.scan(
-                    Probe(result.reads, 0, write), runs(range(self.grid.shape[2]), store.chunk_planes)
-                )
+                write = functools.partial(_write_result, store, index, self._cast.dtype)
+                return scene.scan(Probe([result], write), runs(range(self.grid.shape[2]), store.chunk_planes))
 
             for cast in self._each_frame(deliver):
                 self._cast.clipped += cast.clipped
@@ -180,20 +186,11 @@ class Filtering:
 
         run = {"command": self.job.command, **self.recorded, **dataclasses.asdict(self.grid)}
         run |= {"shape": self.header.shape, "input_type": self.supply.header.dtype.name}
-        run["observers"] = sorted(type(each).__name__ for each in self.observers)
-        self._checkpoint = resources.enter_context(Checkpoint(folder, run).opened())
-
-    def _keep_journal(self, index: int, scene: Scene) -> None:
-        from eaad.storage.resuming import CheckpointJournal
-        from eaad.storage.saves import Saves
-
-        saves = Saves(self._checkpoint, index, scene, list(self._supplies))
-        scene.journal = CheckpointJournal(saves, keep_result=index + 1 < self.header.frames)
+        run["observers"] = sorted(type(each).__name__ for each in self.side_outputs)
+        self._checkpoint = resources.enter_context(Checkpoint(folder, run, self.job.revision).opened())
 
 
-def _write_result(
-    store: Any, frame: int, result: Operator, dtype: np.dtype, block: Block, planes: range
-) -> Caster:
+def _write_result(store: Any, frame: int, dtype: np.dtype, block: Block, planes: range) -> Caster:
     cast = Caster(dtype)
-    store.write(frame, planes.start, cast(result.evaluate(block, planes)[RESULT]))
+    store.write(frame, planes.start, cast(block[RESULT]))
     return cast

@@ -99,7 +99,7 @@ class Placement:
             if self.name == "cluster" and (reader := getattr(supply, "planes", None)):
                 fetch = functools.partial(_fetch, reader, index % supply.header.frames, name)
                 # The scratch memory is for a run of planes as it is read and decoded.
-                scene.compute(Operator((), {name: supply.header.dtype.name}, 0, fetch, 2**26))
+                scene.apply(Operator((), {name: supply.header.dtype.name}, 0, fetch, 2**26))
             else:
                 scene.spill(name, supply.header.dtype, pieces, next(feeds[name]))
         return scene

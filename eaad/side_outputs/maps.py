@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from eaad.errors import ParameterError, did_you_mean
-from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.job import Occasion, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import Declaration
+from eaad_filters.solver.run import Run
 
 
-class SavedMap(Observer):
+class SavedMap(SideOutput):
     """It is written as float32 on the input's grid, with one map for each volume of a series."""
 
-    def __init__(self, method: Method, name: str, path: str) -> None:
+    def __init__(self, method: Declaration, name: str, path: str) -> None:
         if name not in method.maps:
             others = f" It has: {', '.join(method.maps)}" if method.maps else " It makes none."
             raise ParameterError(
@@ -25,13 +26,13 @@ class SavedMap(Observer):
             )
         self._name, self._path = name, path
 
-    def begin(self, occasion: Occasion) -> None:
+    def open(self, occasion: Occasion) -> None:
         *earlier, line = occasion.output.history
         header = replace(occasion.output, history=(*earlier, f"{line} map={self._name}"))
         self._volume = SideVolume(self._path, retyped(header, np.dtype("float32")), occasion)
 
-    def frame_ends(self, frame: Frame) -> None:
-        self._volume.add_frame(planes.astype(np.float32) for planes in frame.scene.planes(self._name))
+    def ends(self, run: Run) -> None:
+        self._volume.add_frame(planes.astype(np.float32) for planes in run.scene.planes(self._name))
 
-    def finish(self) -> Iterator[str]:
-        return iter(self._volume.warnings)
+    def close(self) -> Iterable[str]:
+        return self._volume.warnings

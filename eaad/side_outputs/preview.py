@@ -2,54 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import cut_sections
-from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.job import Occasion, SideOutput
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.solver.greyscale import INPUT, RESULT
+from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
 
 _BYTES_A_PIXEL = 110
 
 
-class Preview(Observer):
+class Preview(SideOutput):
     """Of a series it shows the first volume."""
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._columns: list[Column] = []
 
-    def begin(self, occasion: Occasion) -> None:
+    def open(self, occasion: Occasion) -> None:
         check_picture(self._path, occasion.settings.force)
         self._occasion = occasion
         nx, ny, nz = occasion.header.shape[:3]
         self.drawing_bytes = MATPLOTLIB_BYTES + _BYTES_A_PIXEL * (nx * ny + nx * nz + ny * nz)
 
-    def frame_ends(self, frame: Frame) -> None:
+    def ends(self, run: Run) -> None:
         if self._columns:
             return
-        scene, header, at = frame.scene, self._occasion.header, _middle_of_inside(frame.scene)
+        scene, header, at = run.scene, self._occasion.header, _middle_of_inside(run.scene)
         before = cut_sections(header, scene.planes(INPUT), at)
-        after = cut_sections(header, scene.stream(frame.scale.result(scene, "float64"), RESULT), at)
+        after = cut_sections(header, scene.stream(run.result("float64"), RESULT), at)
         removed = [old.minus(new) for old, new in zip(before, after, strict=True)]
-        which = f" (volume {frame.index})" if header.frames > 1 else ""
+        which = f" (volume {run.frame})" if header.frames > 1 else ""
         self._columns = [
             Column(f"before{which}", before),
             Column("after", after),
             Column("removed", removed, signed=True),
         ]
 
-    def finish(self) -> Iterator[str]:
+    def close(self) -> Iterable[str]:
         panel = Panel(self._columns)
         with picture(self._path, self._occasion.settings.force, panel.size) as figure:
             panel.draw(figure)
-        return iter(())
+        return ()
 
 
 def _middle_of_inside(scene: Scene) -> list[int] | None:
@@ -60,6 +61,6 @@ def _middle_of_inside(scene: Scene) -> list[int] | None:
     def count(block: Block, planes: range) -> list[np.ndarray]:
         return [block[INSIDE.name].sum(axis=others, dtype=np.int64) for others in ((0, 1), (0, 2), (1, 2))]
 
-    x, y, z = zip(*scene.scan(Probe((INSIDE.name,), 0, count)), strict=True)
+    x, y, z = zip(*scene.scan(Probe(scene.inside, count)), strict=True)
     totals = np.sum(x, axis=0), np.sum(y, axis=0), np.concatenate(z)
     return [int(np.searchsorted(np.cumsum(each), scene.voxels_inside / 2)) for each in totals]

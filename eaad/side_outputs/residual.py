@@ -2,40 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
-from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.job import Occasion, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
 from eaad.volumes.history import with_history
 from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.solver.greyscale import INPUT, RESULT
+from eaad_filters.solver.run import Run
 
 
-class Residual(Observer):
+class Residual(SideOutput):
     """The input minus the result before any rounding, as float32; 0 where the input is not finite."""
 
     def __init__(self, path: str) -> None:
         self._path = path
 
-    def begin(self, occasion: Occasion) -> None:
+    def open(self, occasion: Occasion) -> None:
         header = with_history(
             retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "residual"}
         )
         self._volume = SideVolume(self._path, header, occasion)
         self._output_type = occasion.output.dtype
 
-    def frame_ends(self, frame: Frame) -> None:
-        result = frame.result(self._output_type)
-
+    def ends(self, run: Run) -> None:
         def removed(block: Block, planes: range) -> np.ndarray:
-            before, after = block[INPUT], result.evaluate(block, planes)[RESULT]
+            before, after = block[INPUT], block[RESULT]
             difference = np.zeros(after.shape, np.float32)
             return np.subtract(before, after, out=difference, where=np.isfinite(before))
 
-        self._volume.add_frame(frame.scene.scan(Probe(result.reads, 0, removed)))
+        self._volume.add_frame(run.scene.scan(Probe([INPUT, run.result(self._output_type)], removed)))
 
-    def finish(self) -> Iterator[str]:
-        return iter(self._volume.warnings)
+    def close(self) -> Iterable[str]:
+        return self._volume.warnings

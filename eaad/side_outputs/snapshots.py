@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from eaad.errors import ParameterError
-from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.job import Occasion, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
+from eaad.storage.checkpoint import is_begun
 from eaad.volumes.casting import Caster
 from eaad_filters.solver.greyscale import RESULT
-from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run, Watcher
+from eaad_filters.solver.run import Run
 from eaad_formats import check_output, split_suffix
 
 
-class Snapshots(Observer):
+class Snapshots(SideOutput):
     """For out.nrrd they are out_0005.nrrd and so on, each what a run of that many steps would write."""
 
     def __init__(self, every: int, named_after: str, require_free: Callable[[str], None]) -> None:
         """`require_free` raises for a path that the run uses for something else."""
-        self._every, self._require_free = every, require_free
+        self.every: int = every
+        self._require_free = require_free
         self._kept: set[Path] = set()
         """Snapshots from before a resumed run was interrupted."""
         self._stem, self._suffix = split_suffix(named_after)
@@ -36,17 +37,17 @@ class Snapshots(Observer):
         """Whether a snapshot could take this path."""
         number = re.search(r"_(\d+)$", split_suffix(path)[0])
         step = int(number[1]) if number else 0
-        taken = 0 < step <= last_step and step % self._every == 0
+        taken = 0 < step <= last_step and step % self.every == 0
         return taken and Path(path).resolve() == Path(self.path(step)).resolve()
 
-    def begin(self, occasion: Occasion) -> None:
+    def open(self, occasion: Occasion) -> None:
         self._occasion = occasion
-        first, last_step = Path(self.path(self._every)), occasion.parameters["iters"]
+        first, last_step = Path(self.path(self.every)), occasion.parameters["iters"]
         checkpoint = occasion.settings.checkpoint
         if checkpoint and occasion.header.frames > 1:
             raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
-        resumed = bool(checkpoint and any(Path(checkpoint).glob("*.json")))
-        if self._every <= last_step:
+        resumed = bool(checkpoint and is_begun(Path(checkpoint)))
+        if self.every <= last_step:
             check_output(first, occasion.output, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
             for path in sorted(map(str, first.parent.iterdir())):
@@ -55,17 +56,14 @@ class Snapshots(Observer):
                     check_output(path, occasion.output, occasion.settings.force or resumed)
                     self._kept |= {Path(path)} if resumed else set()
 
-    def frame_begins(self, frame: Frame) -> None:
-        def save(scene: Scene, run: Run) -> None:
-            self._furthest = max(self._furthest, run.step)
-            kept = Path(self.path(run.step)) in self._kept and not self._occasion.settings.force
-            if run.step and frame.index == 0 and not kept:
-                self._volumes[run.step] = self._side_volume(run.step)
-            if volume := self._volumes.get(run.step):
-                result = frame.result(self._occasion.output.dtype)
-                volume.add_frame(map(Caster(volume.header.dtype), scene.stream(result, RESULT)))
-
-        frame.watchers.append(Watcher(save, self._every))
+    def stepped(self, run: Run) -> None:
+        self._furthest = max(self._furthest, run.step)
+        kept = Path(self.path(run.step)) in self._kept and not self._occasion.settings.force
+        if run.step and run.frame == 0 and not kept:
+            self._volumes[run.step] = self._side_volume(run.step)
+        if volume := self._volumes.get(run.step):
+            result = run.scene.stream(run.result(volume.header.dtype), RESULT)
+            volume.add_frame(map(Caster(volume.header.dtype), result))
 
     def _side_volume(self, step: int) -> SideVolume:
         occasion = self._occasion
@@ -75,9 +73,9 @@ class Snapshots(Observer):
         header = replace(occasion.output, history=history)
         return SideVolume(self.path(step), header, occasion)
 
-    def finish(self) -> Iterator[str]:
+    def close(self) -> Iterable[str]:
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]
         if not (saved or self._kept):
-            yield f"no snapshot was saved, as the run ended before step {self._every}."
+            yield f"no snapshot was saved, as the run ended before step {self.every}."
         elif saved and saved[-1] < self._furthest and not self._kept:
             yield f"the snapshots end at step {saved[-1]}, the last that every volume of the series reached."

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 
 from eaad.metrics.fidelity import METRICS, REFERENCE, Peak, fidelity, fidelity_sums
 from eaad.pictures.curves import draw_trace, trace_size
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
-from eaad.running.job import Frame, Observer, Occasion
+from eaad.running.job import Occasion, SideOutput
 from eaad.side_outputs.tables import write_csv
 from eaad.volumes.grids import require_same_grid
 from eaad.volumes.supplies import Supply, planes_per_block
 from eaad_filters.compiler.fields import INSIDE, Stored, U
-from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run, Watcher, distance_from, speed
+from eaad_filters.solver.run import Run, distance_from, speed
 from eaad_formats import atomic_path, check_path
 
 _START = Stored("start")
 
 
-class Trace(Observer):
+class Trace(SideOutput):
     """`rows` has one row for the start and one for each step, for each volume of a series."""
 
+    every = 1
     bytes_per_voxel = 8  # the start and the previous step
 
     def __init__(
@@ -39,7 +39,7 @@ class Trace(Observer):
         self._peak: Peak | None = None
         self.rows: list[dict[str, float]] = []
 
-    def begin(self, occasion: Occasion) -> None:
+    def open(self, occasion: Occasion) -> None:
         self._occasion = occasion
         if self._table and self._table != "-":
             check_path(self._table, occasion.settings.force)
@@ -52,29 +52,28 @@ class Trace(Observer):
             self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)))
             occasion.attach(REFERENCE, reference)
 
-    def frame_begins(self, frame: Frame) -> None:
-        frame.scene.alias(_START.name, U.name)
-        frame.watchers.append(Watcher(lambda scene, run: self._measure(frame, scene, run)))
+    def begins(self, run: Run) -> None:
+        run.scene.alias(_START.name, U.name)
 
-    def _measure(self, frame: Frame, scene: Scene, run: Run) -> None:
-        self._run = run
-        row = {"D": distance_from(scene, _START), "S": speed(scene, run) if run.step else math.nan}
+    def stepped(self, run: Run) -> None:
+        scene = run.scene
+        row = {"D": distance_from(scene, _START), "S": speed(run) if run.step else math.nan}
         if self._peak:
-            result = frame.result(self._occasion.output.dtype)
+            result = run.result(self._occasion.output.dtype)
             mask = INSIDE.name if self._masked and INSIDE.name in scene else None
             row |= fidelity(fidelity_sums(scene, result, self._peak, mask), self._peak)
         for name, value in row.items():
             run.measured.setdefault(f"trace {name}", [])[run.step :] = [value]
 
-    def frame_ends(self, frame: Frame) -> None:
-        frame.scene.drop(_START.name)
-        run, names = self._run, ("D", "S", *(METRICS if self._peak else ()))
+    def ends(self, run: Run) -> None:
+        run.scene.drop(_START.name)
+        names = ("D", "S", *(METRICS if self._peak else ()))
         for step in range(run.step + 1):
             measured = {name: run.measured[f"trace {name}"][step] for name in names}
             time = round(step * run.values.get("dt", 1.0), 9)
-            self.rows.append({"iteration": step, "time": time, **measured, "volume": frame.index})
+            self.rows.append({"iteration": step, "time": time, **measured, "volume": run.frame})
 
-    def finish(self) -> Iterator[str]:
+    def close(self) -> Iterable[str]:
         force = self._occasion.settings.force
         if self._table == "-":
             write_csv(sys.stdout, self.rows)
@@ -84,4 +83,4 @@ class Trace(Observer):
         if self._plot:
             with picture(self._plot, force, trace_size(self.rows)) as figure:
                 draw_trace(figure, self.rows)
-        return iter(())
+        return ()

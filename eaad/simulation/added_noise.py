@@ -28,7 +28,7 @@ _SAMPLE_SIZE = 2**17
 
 
 @dataclass(frozen=True)
-class Noise:
+class AddedNoise:
     """What was asked for, checked without looking at any voxel."""
 
     kind: str
@@ -79,7 +79,7 @@ class NoisySupply:
 
     streams = True
 
-    def __init__(self, clean: Supply, noise: Noise, dtype: DTypeLike = "float32") -> None:
+    def __init__(self, clean: Supply, noise: AddedNoise, dtype: DTypeLike = "float32") -> None:
         self.name, self._clean, self._noise = clean.name, clean, noise
         self._cast = Caster(output_type(dtype, clean.header.dtype))
         self._negative = 0
@@ -167,7 +167,7 @@ class _Signal:
         return cls(min(lows), max(highs), mean, power, np.concatenate(samples))
 
 
-def _level_for(noise: Noise, signal: _Signal, name: str) -> float:
+def _level_for(noise: AddedNoise, signal: _Signal, name: str) -> float:
     if noise.kind == "salt-pepper" and signal.low == signal.high:
         raise DataError(f"{name} is constant, so it has no extremes to serve as salt and pepper")
     if noise.kind == "poisson":
@@ -253,7 +253,7 @@ def add_noise(
         ParameterError: The kind, level or another argument cannot be used.
         DataError: The data does not suit the noise, as negative values do not suit Poisson noise.
     """
-    noise = Noise(kind, level, snr, seed, clip)
+    noise = AddedNoise(kind, level, snr, seed, clip)
     supply = NoisySupply(ArraySupply(as_volume(volume), "the volume"), noise, dtype)
     noisy = gather(supply)
     warn(supply.warnings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import shutil
 import sys
@@ -18,11 +19,18 @@ from eaad_filters.core.locking import exclusively
 FORMAT_VERSION = 1
 _INDEX = "checkpoint.json"
 _FRAME = "eaad-frame-"
+_IDENTITY = "command", "method", "shape", "input_type"
+
+_log = logging.getLogger("eaad.checkpoint")
+
+
+def is_begun(folder: Path) -> bool:
+    return (folder / _INDEX).exists()
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, description: Mapping[str, Any]) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, description: Mapping[str, Any], revision: int) -> None:
+        self.folder, self._revision = folder, revision
         self._description = json.loads(json.dumps({**description, "byte_order": sys.byteorder}))
 
     @contextmanager
@@ -35,11 +43,14 @@ class Checkpoint:
                 raise DataError(
                     f"another run is using the checkpoint in {self.folder}. Give each its own folder."
                 )
-            if (stored := self.read(self.folder / _INDEX)) is None:
+            if (stored := self.read(self.folder / _INDEX)) is None or not self._can_resume(stored):
                 self._remove_frames()
-                self.write(self.folder / _INDEX, {"format_version": FORMAT_VERSION, "run": self._description})
-            else:
-                self._require_same_run(stored)
+                index = {
+                    "format_version": FORMAT_VERSION,
+                    "revision": self._revision,
+                    "run": self._description,
+                }
+                self.write(self.folder / _INDEX, index)
             yield self
             self._remove_frames()
             (self.folder / _INDEX).unlink()
@@ -70,15 +81,20 @@ class Checkpoint:
                 os.fsync(file.fileno())
             temporary.replace(path)
 
-    def _require_same_run(self, stored: Mapping[str, Any]) -> None:
+    def _can_resume(self, stored: Mapping[str, Any]) -> bool:
+        """Raises for the checkpoint of another run."""
         if (version := stored.get("format_version")) != FORMAT_VERSION:
             raise self.refusal(f"has format version {version}, and this eaad reads {FORMAT_VERSION}")
         if not isinstance(stored.get("run"), dict):
             raise self.refusal(f"has a damaged {_INDEX}")
+        changed = stored.get("revision", 0) != self._revision
         # Only the stored keys are compared, so that a later release may add parameters.
         for key, value in stored["run"].items():
-            if (now := self._description.get(key)) != value:
+            if (now := self._description.get(key)) != value and (key in _IDENTITY or not changed):
                 raise self.refusal(f"is of another run: its {key} is {value}, not {now}")
+        if changed:
+            _log.info(f"the method has changed since {self.folder} was saved, so the run starts again")
+        return not changed
 
     def _remove_frames(self) -> None:
         for path in self.folder.glob(f"{_FRAME}*"):

@@ -48,7 +48,7 @@ class LazyScene(Scene):
             pieces = native.rechunk((tuple(map(len, self._slabs)), -1, -1)).to_delayed().ravel()
             self._fields[name] = _LazyField(native.dtype, list(pieces), False)
 
-    def compute(self, operator: Operator, times: int = 1) -> None:
+    def apply(self, operator: Operator, times: int = 1) -> None:
         shared = dask.delayed(operator, traverse=False)
         while times:
             steps = min(times, self.steps_per_pass(operator))
@@ -125,4 +125,4 @@ def _advance(
 
 
 def _measure(grid: Grid, probe: Probe[Any], planes: range, inputs: Mapping[str, Any]) -> Any:
-    return probe.measure(_join(grid, widened(planes, probe.reach, grid), inputs), planes)
+    return probe(_join(grid, widened(planes, probe.reach, grid), inputs), planes)

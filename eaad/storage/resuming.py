@@ -6,80 +6,100 @@ time loop up to the last saved step. Everything is deterministic, so the result 
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import logging
 import time
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
 
 from eaad.storage.saves import Saves
 from eaad.version import __version__
-from eaad_filters.core.blocks import Operator
-from eaad_filters.solver.journal import Journal
-from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run
+from eaad_filters.core.blocks import Operator, Probe
+from eaad_filters.solver.run import Run, Watcher
+from eaad_filters.solver.scene import Scene, ignore
 
 LEAST_SECONDS_BETWEEN_SAVES = 1.0
 _WORK_FOR_EACH_SAVE = 20
+_LOOP = "loop 1"
+
+T = TypeVar("T")
 
 _log = logging.getLogger("eaad.checkpoint")
 
 
-class CheckpointJournal(Journal):
-    def __init__(self, saves: Saves, keep_result: bool) -> None:
-        self._saves, self._keep_result = saves, keep_result
-        self._loops = self._saved_step = 0
-        self._written: set[str] = set()
-        """The fields that the present time loop has written."""
-        self._enter("start")
-        self._due = time.monotonic() + LEAST_SECONDS_BETWEEN_SAVES
+class CheckpointedScene(Scene):
+    """Another scene, whose slow passes are saved, and taken from the saves when the run is resumed."""
 
-    def _enter(self, phase: str | None) -> None:
-        """Passes are counted within a phase. From the second step of a loop on, there is none."""
+    def __init__(self, inner: Scene, saves: Saves) -> None:
+        super().__init__(inner.grid)
+        self.inner, self.saves, self._fields = inner, saves, inner._fields
+        self.written: set[str] = set()
+        self.enter("start")
+
+    def enter(self, phase: str | None) -> None:
+        """Passes are counted within a phase. From the loop's second step on, there is none."""
         self._phase, self._passes = phase, 0
 
-    def apply(self, scene: Scene, operator: Operator, times: int) -> None:
-        self._written.update(operator.writes)
+    def apply(self, operator: Operator, times: int = 1) -> None:
+        self.written.update(operator.writes)
         self._passes += 1
         # Another release may number its passes differently. It does them again, and still resumes the loop.
         key = f"{self._phase}, pass {self._passes} × {times}, eaad {__version__}"
-        if self._phase and self._saves.restore(key, scene) is not None:
+        self.inner.worked, started = self.worked, time.monotonic()
+        if self._phase and self.saves.restore(key, self.inner) is not None:
             _log.info("taking finished passes from the checkpoint")
             return
-        started = time.monotonic()
-        scene.compute(operator, times)
+        self.inner.apply(operator, times)
         if self._phase and operator.reach and time.monotonic() - started >= LEAST_SECONDS_BETWEEN_SAVES:
-            self._saves.save(key, scene, operator.writes, {})
+            self.saves.save(key, self.inner, operator.writes, {})
 
-    def loop_begins(self, scene: Scene, run: Run) -> None:
-        self._loops += 1
-        self._written = set()
-        self._enter(f"first step of loop {self._loops}")
-        if state := self._saves.restore(f"loop {self._loops}", scene):
+    def scan(self, probe: Probe[T], spans: Sequence[range] | None = None) -> Iterator[T]:
+        return self.inner.scan(probe, spans)
+
+    def drop(self, *names: str) -> None:
+        self.inner.drop(*names)
+
+    def whole(self, name: str) -> np.ndarray:
+        return self.inner.whole(name)
+
+    def put(self, name: str, array: np.ndarray) -> None:
+        self.inner.put(name, array)
+
+    def steps_per_pass(self, operator: Operator) -> int:
+        return self.inner.steps_per_pass(operator)
+
+
+class Resumer(Watcher):
+    """Saves the time loop now and then, and moves a new run on to the saved step. It watches last."""
+
+    def __init__(self, scene: CheckpointedScene, keep_result: bool) -> None:
+        self._scene, self._keep_result = scene, keep_result
+        self._due = time.monotonic() + LEAST_SECONDS_BETWEEN_SAVES
+
+    def stepped(self, run: Run) -> None:
+        if not run.step:
+            self._resume(run)
+        elif time.monotonic() >= self._due or (run.finished and self._keep_result):
+            self._save(run)
+        self._scene.enter(
+            f"after {_LOOP}" if run.finished else None if run.step else f"first step of {_LOOP}"
+        )
+
+    def _resume(self, run: Run) -> None:
+        self._scene.written.clear()
+        self._scene.inner.worked = ignore
+        if state := self._scene.saves.restore(_LOOP, self._scene.inner):
             run.step, run.stopped, run.measured = state["step"], state["stopped"], state["measured"]
             run.values |= state["values"]
-            self._enter(None)
             _log.info(f"resuming from the checkpoint after step {run.step}")
-        self._saved_step = run.step
 
-    def stepped(self, scene: Scene, run: Run) -> None:
-        self._enter(None)
-        if time.monotonic() >= self._due:
-            self._save(scene, run)
-
-    def loop_ends(self, scene: Scene, run: Run) -> None:
-        if self._keep_result and run.step > self._saved_step:
-            self._save(scene, run)
-        self._enter(f"after loop {self._loops}")
-
-    def _save(self, scene: Scene, run: Run) -> None:
-        started = time.monotonic()
+    def _save(self, run: Run) -> None:
+        started, scene = time.monotonic(), self._scene
         values = {name: value for name, value in run.values.items() if _is_plain(value)}
-        names = sorted(name for name in self._written if name in scene)
-        self._saves.save(
-            f"loop {self._loops}", scene, names, dataclasses.asdict(dataclasses.replace(run, values=values))
-        )
-        self._saved_step = run.step
+        state = {"values": values, "step": run.step, "measured": run.measured, "stopped": run.stopped}
+        scene.saves.save(_LOOP, scene, sorted(name for name in scene.written if name in scene), state)
         now = time.monotonic()
         self._due = now + max(LEAST_SECONDS_BETWEEN_SAVES, _WORK_FOR_EACH_SAVE * (now - started))
 

@@ -40,7 +40,7 @@ class Saves:
             folder.mkdir()
         for name in names:
             store = FolderStore(folder / name, scene.grid, scene.dtype(name), spans, durable=True).create()
-            checksums = scene.scan(Probe((name,), 0, functools.partial(_keep, store, name)))
+            checksums = scene.scan(Probe([name], functools.partial(_keep, store, name)))
             fields[name] = {"dtype": store.dtype.name, "crc32": list(checksums)}
         self._index["saves"][key] = {
             "folder": folder.name,
@@ -60,12 +60,9 @@ class Saves:
                 store = FolderStore(
                     self._folder / save["folder"] / name, scene.grid, np.dtype(field["dtype"]), pieces
                 )
-                if (
-                    list(scene.scan(Probe((), 0, functools.partial(_checksum, store)), pieces))
-                    != field["crc32"]
-                ):
+                if list(scene.scan(Probe([], functools.partial(_checksum, store)), pieces)) != field["crc32"]:
                     raise ValueError("a checksum differs")
-                scene.compute(Operator((), {name: field["dtype"]}, 0, functools.partial(_fetch, store, name)))
+                scene.apply(Operator((), {name: field["dtype"]}, 0, functools.partial(_fetch, store, name)))
             return dict(save["state"])
         except (AttributeError, DataError, KeyError, TypeError, ValueError) as error:
             raise self._checkpoint.refusal("is damaged") from error
@@ -84,7 +81,7 @@ def _digest(scene: Scene, names: Sequence[str]) -> str:
             hashlib.sha256(block[name][z].data).digest() for z in range(len(planes)) for name in names
         )
 
-    return hashlib.sha256(b"".join(scene.scan(Probe(tuple(names), 0, digests)))).hexdigest()
+    return hashlib.sha256(b"".join(scene.scan(Probe(names, digests)))).hexdigest()
 
 
 def _keep(store: FolderStore, name: str, block: Block, planes: range) -> int:

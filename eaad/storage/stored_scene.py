@@ -35,7 +35,7 @@ class StoredScene(Scene):
         for planes, block in zip(pieces, blocks, strict=True):
             store.write(planes, block)
 
-    def compute(self, operator: Operator, times: int = 1) -> None:
+    def apply(self, operator: Operator, times: int = 1) -> None:
         sources = self._stores(operator.reads)
         if operator.reads:
             self._workers.warm_up(lambda: self._sample(operator))
@@ -110,4 +110,4 @@ def _advance(
 
 
 def _measure(grid: Grid, probe: Probe[Any], sources: Mapping[str, Store], planes: range) -> Any:
-    return probe.measure(_read(grid, sources, widened(planes, probe.reach, grid)), planes)
+    return probe(_read(grid, sources, widened(planes, probe.reach, grid)), planes)

@@ -25,11 +25,6 @@ def output_type(asked: DTypeLike, source: np.dtype) -> np.dtype:
     return np.dtype(dtype.name)
 
 
-def working_precision(source: np.dtype, target: np.dtype) -> str:
-    """Wide types go through float64, so that untouched voxels come back exactly."""
-    return "float32" if np.can_cast(target, np.float32) and source != np.float64 else "float64"
-
-
 @dataclass
 class Caster:
     """Converts block after block, and keeps count of what the type could not hold."""

@@ -55,11 +55,11 @@ def command(
     """
     if (level is None) == (snr is None):
         raise click.UsageError("give either --level or --snr")
-    from eaad.simulation.added_noise import Noise, NoisySupply
+    from eaad.simulation.added_noise import AddedNoise, NoisySupply
     from eaad.volumes.files import Destination
     from eaad.volumes.supplies import rereadable
 
-    noise = Noise(kind, level, snr, seed, clip)
+    noise = AddedNoise(kind, level, snr, seed, clip)
     destination = Destination(target, **writing).check()
     with reader.open(source, destination) as clean:
         noisy = NoisySupply(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype)

@@ -94,9 +94,9 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     """
     job = take_job(options)
     require_distinct_files(source, target, options)
-    observers = take_preview(options)
+    side_outputs = take_preview(options)
     if residual := options.pop("residual"):
         from eaad.side_outputs.residual import Residual
 
-        observers.append(Residual(residual))
-    return filter_file(job, source, target, observers, summarise, **options)
+        side_outputs.append(Residual(residual))
+    return filter_file(job, source, target, side_outputs, summarise, **options)

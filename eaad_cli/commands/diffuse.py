@@ -14,7 +14,7 @@ from eaad_cli.job_options import (
 )
 from eaad_cli.options import eaad_command, together, volume_argument
 from eaad_cli.paths import require_distinct_files
-from eaad_cli.watching import take_observers, watch_options
+from eaad_cli.watching import take_side_outputs, watch_options
 
 if TYPE_CHECKING:
     from eaad.jobs.diffusion import Diffusion
@@ -98,6 +98,6 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     from eaad.side_outputs.maps import SavedMap
 
     require_distinct_files(source, target, options)
-    observers = take_observers(source, target, options)
-    observers += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
-    return filter_file(job, source, target, observers, summarise, **options)
+    side_outputs = take_side_outputs(source, target, options)
+    side_outputs += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
+    return filter_file(job, source, target, side_outputs, summarise, **options)

@@ -15,6 +15,7 @@ from eaad.running.job import Job
 from eaad_filters.core.parameters import Values
 from eaad_filters.methods.adaptive.region import REGION, box_text, parse_box
 from eaad_filters.methods.registry import DEFAULT_METHOD, find_method, method_names
+from eaad_filters.solver.method import Method
 from eaad_formats import Header
 
 DENOISE, ALL = "denoise", "all"
@@ -42,7 +43,7 @@ class Candidate(Protocol):
 
 
 @dataclass(frozen=True)
-class Diffuser:
+class DiffuseCandidate:
     name: str
     given: Values
     is_preset: bool = False
@@ -68,7 +69,7 @@ class Diffuser:
 
     def arguments(self, report: Values, crop: Crop) -> list[str]:
         job, values = self._whole, dict(self.given)
-        for parameter in job.method.parameters:
+        for parameter in job.method.all_parameters:
             if parameter.name in report["estimates"]:
                 values[parameter.name] = report["estimates"][parameter.name]
         if REGION in job.method.parameters and REGION.name not in job.given:
@@ -84,11 +85,12 @@ class Diffuser:
 
     def measures_again(self, report: Values) -> bool:
         method = self._whole.method
-        return bool(method.refresh) and report["iterations"] > 1 and REGION not in method.parameters
+        refreshes = isinstance(method, Method) and bool(method.refresh)
+        return refreshes and report["iterations"] > 1 and REGION not in method.parameters
 
 
 @dataclass(frozen=True)
-class Denoiser:
+class DenoiseCandidate:
     given: Values
     name = DENOISE
 
@@ -130,9 +132,9 @@ def choose_candidates(
     names = [each for name in methods for each in (_every_method(lattice) if name == ALL else [name])]
     settings = [{**given, sweep[0]: value} for value in sweep[1]] if sweep else [given]
     return [
-        Denoiser(values)
+        DenoiseCandidate(values)
         if (name, is_preset) == (DENOISE, False)
-        else Diffuser(name, values, is_preset, allow_unstable)
+        else DiffuseCandidate(name, values, is_preset, allow_unstable)
         for name, is_preset in dict.fromkeys(
             [*((name, False) for name in names), *((name, True) for name in presets)]
         )
@@ -142,7 +144,7 @@ def choose_candidates(
 
 def title_of(candidate: Candidate, sweep: Sweep | None) -> str:
     name = candidate.name
-    if isinstance(candidate, Diffuser) and candidate.is_preset:
+    if isinstance(candidate, DiffuseCandidate) and candidate.is_preset:
         name = f"preset {Path(name).stem}"
     return f"{name} {sweep[0]}={candidate.given[sweep[0]]}" if sweep else name
 

@@ -44,7 +44,7 @@ class Assumption:
             return cls(kind)
         from eaad.simulation import added_noise as noise
 
-        checked = noise.Noise(GAUSSIAN if kind == AUTO else kind, level)
+        checked = noise.AddedNoise(GAUSSIAN if kind == AUTO else kind, level)
         return cls(kind, checked.number, checked.is_percentage and kind not in (SPECKLE, SALT_PEPPER))
 
     @property

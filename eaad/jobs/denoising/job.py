@@ -9,16 +9,19 @@ import numpy as np
 
 from eaad.errors import ParameterError
 from eaad.jobs.denoising.findings import Assumption, examine
+from eaad.jobs.denoising.older_plugins import as_declared
 from eaad.jobs.diffusion import describe_run
-from eaad.running.job import Frame
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.registry import find_method
+from eaad_filters.noise.denoiser import Denoiser, remove_noise
+from eaad_filters.noise.gaussian import GaussianNoise
 from eaad_filters.noise.measuring import Noise
 from eaad_filters.noise.models import GAUSSIAN, RICIAN, Model
 from eaad_filters.noise.padding import remember_padding, restore_padding
 from eaad_filters.noise.stabilising import stabiliser
 from eaad_filters.solver.method import Method
+from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.timeloop import evolve
 
@@ -33,7 +36,7 @@ _IMPULSE_BYTES = 12
 
 @dataclass(frozen=True)
 class Denoising:
-    method: Method
+    method: Method | Denoiser
     given: Values
     assumption: Assumption
     strength: float
@@ -48,11 +51,15 @@ class Denoising:
         strength: float,
         given: Values,
     ) -> Denoising:
-        chosen = find_method(method or DEFAULT_DENOISER)
+        chosen = as_declared(find_method(method or DEFAULT_DENOISER))
         for name in _OWN_OPTIONS.keys() & given.keys():
             raise ParameterError(f"give {name} by {_OWN_OPTIONS[name]}, not by --set")
         values = chosen.check({name: value for name, value in given.items() if value is not None})
         return cls(chosen, values, Assumption.parse(noise, noise_level), _STRENGTH.check(strength))
+
+    @property
+    def revision(self) -> int:
+        return self.method.revision
 
     @property
     def bytes_per_voxel(self) -> int:
@@ -64,11 +71,6 @@ class Denoising:
 
     def parameters(self, grid: Grid) -> dict[str, Any]:
         """Those that are left to the measurement are None."""
-        if grid.lattice not in self.method.lattices:
-            raise ParameterError(
-                f"method {self.method.name!r} does not work on the {grid.lattice.upper()} lattice; "
-                "use `--method eaad`, or resample with `eaad convert --lattice cc`"
-            )
         values = self.method.resolve(self.given, grid)
         if self._chooses_steps:
             values |= {"iters": None, "stop": "sure"}
@@ -82,10 +84,16 @@ class Denoising:
             "strength": self.strength,
         }
 
-    def run(self, frame: Frame) -> dict[str, Any]:
-        scene = frame.scene
-        findings = examine(scene, frame.scale, self.assumption)
-        noise, facts = findings.noise, findings.report(frame.scale)
+    def idle_options(self, grid: Grid) -> list[str]:
+        if self.strength != 1 and self._diffuses_blindly and not self._chooses_steps:
+            given = " and ".join(sorted(_STOPPING & self.given.keys()))
+            return [f"strength has no effect beside {given}: it scales the steps only if they are chosen."]
+        return []
+
+    def perform(self, run: Run) -> dict[str, Any]:
+        scene, method = run.scene, self.method
+        findings = examine(scene, run.scale, self.assumption)
+        noise, facts = findings.noise, findings.report(run.scale)
         if not noise.model:
             return facts | {"stabilised": False, "estimates": {}, "iterations": 0, "stopped": "clean"}
         if noise.padded:
@@ -95,9 +103,12 @@ class Denoising:
         tables = stabiliser(noise.model, noise.deviation, *noise.span) if uneven and not native else None
         if tables:
             scene.apply(tables.forward.operator())
-        resolved = self.method.resolve(self.given, scene.grid)
-        values = self._tuned(resolved, scene, noise, noise.model if native else None)
-        run = evolve(scene, self.method, values, frame.watchers, frame.progress)
+        resolved = method.resolve(self.given, scene.grid)
+        if isinstance(method, Denoiser):
+            told = GaussianNoise(noise.deviation, noise.correlation)
+            remove_noise(run, method, resolved | {"strength": self.strength}, told)
+        else:
+            evolve(run, method, self._tuned(method, resolved, scene, noise, noise.model if native else None))
         if tables:
             scene.apply(tables.backward.operator())
         if noise.padded:
@@ -106,32 +117,30 @@ class Denoising:
         return facts | {"stabilised": bool(tables)} | outcome
 
     @property
-    def _takes_level(self) -> bool:
-        return _OWN_OPTIONS.keys() <= {parameter.name for parameter in self.method.parameters}
-
-    @property
     def _chooses_steps(self) -> bool:
-        return not self._takes_level and not _STOPPING & self.given.keys()
+        return self._diffuses_blindly and not _STOPPING & self.given.keys()
 
     @property
-    def _knows_rician(self) -> bool:
-        return any(each.name == "noise" and RICIAN in each.choices for each in self.method.parameters)
+    def _diffuses_blindly(self) -> bool:
+        return isinstance(self.method, Method) and not self.method.is_told_level
 
     def _models_it_itself(self, model: Model) -> bool:
         """Such a method must see the intensities as they are."""
-        rician = self._knows_rician and self.given.get("noise", model.kind) == RICIAN
-        return rician or self.method.models_speckle
+        method, rician = self.method, self.given.get("noise", model.kind) == RICIAN
+        return isinstance(method, Method) and (method.models_speckle or (method.models_rician and rician))
 
-    def _tuned(self, resolved: Values, scene: Scene, noise: Noise, native: Model | None) -> Values:
+    def _tuned(
+        self, method: Method, resolved: Values, scene: Scene, noise: Noise, native: Model | None
+    ) -> Values:
         """The method's parameters for this noise. `native` is its model, if it was not stabilised."""
         values = dict(resolved)
-        if self._takes_level:
-            return values | {
+        if method.is_told_level:
+            values |= {
                 "noise_level": noise.deviation,
                 "strength": self.strength,
                 "correlation": noise.correlation,
             }
-        if self._knows_rician:
+        if method.models_rician:
             values["noise"] = RICIAN if native else GAUSSIAN
         if not self._chooses_steps:
             return values
@@ -143,7 +152,5 @@ class Denoising:
             means, variances = native.moments(native.truths(*noise.span, 128))
             return np.sqrt(np.interp(levels, means, variances))
 
-        # The risk is that of the biased magnitude, and a region of the volume means nothing in the blocks.
-        trial = {name: {"bias": "keep", "region": None}.get(name, value) for name, value in values.items()}
-        steps = best_steps(scene, self.method, trial, deviation, noise.correlation)
+        steps = best_steps(scene, method, values, deviation, noise.correlation)
         return values | {"iters": round(steps * self.strength), "stop": "iters"}

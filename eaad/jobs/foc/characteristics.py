@@ -6,19 +6,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from eaad_filters.solver.watching import Run
 
 from eaad.errors import DataError
 from eaad.jobs.diffusion import Diffusion
 from eaad.metrics.contrast import ZoneSums, contrast, join_zones, mark_zones, zone_sums
-from eaad.running.job import Frame
 from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import Supply
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
+from eaad_filters.solver.run import EveryStep, Run
 from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.watching import Run, Watcher
 from eaad_formats.core.resources import default_threads
 
 _LABELS = "labels"
@@ -72,26 +72,26 @@ class Tracer:
         def trace_frame(index: int, scene: Scene) -> list[ZoneSums]:
             scale = enter_grey_levels(scene, self._settings.intensity_range)
             return self._measure(
-                job, Frame(index, scene, scale, lambda done: progress((index + done) / count))
+                job, Run(scene, scale, index, progress=lambda done: progress((index + done) / count))
             )
 
         scenes = memory_scenes(self.grid, self._supplies, count, threads)
         steps = zip(*map(trace_frame, range(count), scenes), strict=False)
         return Characteristic(*np.transpose([contrast(join_zones(step)) for step in steps]))
 
-    def _measure(self, job: Diffusion, frame: Frame) -> list[ZoneSums]:
-        scene, sums = frame.scene, []
+    def _measure(self, job: Diffusion, run: Run) -> list[ZoneSums]:
+        scene, sums = run.scene, []
         mark_zones(scene, _LABELS, self._label)
-        values, mask = frame.scale.result(scene), INSIDE.name if INSIDE.name in scene else None
+        values, mask = run.result(), INSIDE.name if INSIDE.name in scene else None
         sums.append(zone_sums(scene, values, mask))
         self._require_measurable(sums[0])
 
-        def look(scene: Scene, run: Run) -> None:
+        def look(run: Run) -> None:
             if run.step:
                 sums.append(zone_sums(scene, values, mask))
 
-        frame.watchers.append(Watcher(look))
-        job.run(frame)
+        run.watchers.append(EveryStep(look))
+        job.perform(run)
         return sums
 
     def _require_measurable(self, sums: ZoneSums) -> None:

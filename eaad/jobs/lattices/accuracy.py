@@ -23,7 +23,7 @@ _BISECTIONS = 24
 
 
 @dataclass(frozen=True)
-class Trial:
+class Shot:
     """One of the thesis's test functions on the cube from -1 to 1, with its settings."""
 
     name: str
@@ -43,8 +43,8 @@ class Trial:
 
 
 TRIALS = (
-    Trial("radial", analytic.radial, analytic.radial_gradient, 0.4, 0.33, 0.005, {"cc": 101, "bcc": 80}),
-    Trial(
+    Shot("radial", analytic.radial, analytic.radial_gradient, 0.4, 0.33, 0.005, {"cc": 101, "bcc": 80}),
+    Shot(
         "marschner-lobb",
         analytic.marschner_lobb,
         analytic.marschner_lobb_gradient,
@@ -67,7 +67,7 @@ THESIS = {
 """Table 4.2: the RMS length of the error vector, and the RMS angle in degrees."""
 
 
-def visible_surface(trial: Trial, size: int, azimuth: float, elevation: float) -> np.ndarray:
+def visible_surface(trial: Shot, size: int, azimuth: float, elevation: float) -> np.ndarray:
     """Where the rays of a size × size picture first cross the exact iso-surface, as [point, 3]."""
     right, up, towards = camera.viewer_axes(azimuth, elevation)
     line = ((np.arange(size) + 0.5) / size * 2 - 1) * trial.radius

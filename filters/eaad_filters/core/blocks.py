@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -68,11 +69,32 @@ class Operator:
 
 @dataclass(frozen=True)
 class Probe(Generic[T]):
-    """Measures something on some planes, given a block that holds them and `reach` more."""
+    """Reduces a run of planes to a result: the one way to measure a field."""
 
-    reads: tuple[str, ...]
-    reach: int
+    fields: Sequence[str | Operator]
+    """What it looks at: stored fields by name, and the results of operators, which are not stored."""
     measure: Callable[[Block, range], T]
+    """Gets a block of those fields, and the run of planes."""
+    margin: int = 0
+    """How many more planes the block holds on either side, where they exist."""
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        names = ((each,) if isinstance(each, str) else each.reads for each in self.fields)
+        return tuple(dict.fromkeys(itertools.chain(*names)))
+
+    @property
+    def reach(self) -> int:
+        return self.margin + max((each.reach for each in self.fields if not isinstance(each, str)), default=0)
+
+    def __call__(self, source: Block, planes: range) -> T:
+        seen = source.cut(widened(planes, self.margin, source.grid))
+        fields: dict[str, np.ndarray] = {}
+        for each in self.fields:
+            fields |= (
+                {each: seen[each]} if isinstance(each, str) else each.evaluate(source, seen.planes).fields
+            )
+        return self.measure(Block(source.grid, seen.planes, fields), planes)
 
 
 def widened(planes: range, reach: int, grid: Grid) -> range:

@@ -6,6 +6,7 @@ import importlib
 from typing import Any
 
 from eaad_filters.core.parameters import ParameterError, did_you_mean
+from eaad_filters.noise.denoiser import Denoiser
 from eaad_filters.solver.method import Method
 
 DEFAULT_METHOD = "eaad"
@@ -38,7 +39,7 @@ def method_names() -> list[str]:
     return list(dict.fromkeys((DEFAULT_METHOD, *sorted(_BUILT_IN), *sorted(_third_party()))))
 
 
-def find_method(name: str) -> Method:
+def find_method(name: str) -> Method | Denoiser:
     if module := _BUILT_IN.get(name):
         return importlib.import_module(f"eaad_filters.methods.{module}").METHOD
     if not (entry := _third_party().get(name)):
@@ -50,8 +51,8 @@ def find_method(name: str) -> Method:
         method = entry.load()
     except Exception as error:
         raise ParameterError(f"the plugin {name!r} ({entry.value}) failed to load: {error}") from error
-    if not isinstance(method, Method):
-        raise ParameterError(f"the plugin {name!r} ({entry.value}) is not an eaad.plugin.Method")
+    if not isinstance(method, Method | Denoiser):
+        raise ParameterError(f"the plugin {name!r} ({entry.value}) is not an eaad.plugin.Method or Denoiser")
     return method
 
 

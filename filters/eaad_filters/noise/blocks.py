@@ -59,7 +59,7 @@ class Blocks:
 def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     """Up to about `voxels` voxels, from the blocks that are mostly inside and not constant."""
     masked = INSIDE.name in scene
-    reads = (U.name, INSIDE.name) if masked else (U.name,)
+    reads = U.name, *scene.inside
     nz, depth = scene.grid.shape[2], sides[0]
     layers = [range(z, z + depth) for z in range(nz % depth // 2, nz - depth + 1, depth)]
     if not masked:  # a small mask could fall between the layers
@@ -74,7 +74,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
         varied = values.min(axis=0) < values.max(axis=0)
         return np.flatnonzero(varied & (glimpse(INSIDE.name).mean(axis=0) >= 0.5) if masked else varied)
 
-    counts = list(scene.scan(Probe(reads, 0, lambda *where: len(candidates(*where))), layers))
+    counts = list(scene.scan(Probe(reads, lambda *where: len(candidates(*where))), layers))
     picks = spread(sum(counts), max(voxels // math.prod(sides), 1))
     ends = np.cumsum(counts)
     complete = min(counts) == (scene.grid.shape[0] // sides[2]) * (scene.grid.shape[1] // sides[1])
@@ -88,7 +88,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
         tiled = [_tiles(block.cut(planes)[name], sides) for name in reads]
         return [tiles[(..., *np.divmod(places, tiles.shape[4]))] for tiles in tiled]
 
-    parts = list(scene.scan(Probe(reads, 0, cut_out), [each for each in layers if len(wanted[each.start])]))
+    parts = list(scene.scan(Probe(reads, cut_out), [each for each in layers if len(wanted[each.start])]))
     if not parts:
         return Blocks(np.empty((*sides, 0), np.float32), np.empty((*sides, 0), bool))
     values, *inside = (

@@ -13,8 +13,8 @@ import numpy as np
 
 from eaad_filters.noise.blocks import Blocks, block_means, spread
 from eaad_filters.noise.correlation import Correlation, Texture
-from eaad_filters.noise.covariance import covariance_matrix
 from eaad_filters.noise.sample import Sample
+from eaad_filters.noise.spectrum import dct_basis, dct_variances
 
 _BINS = 24
 _LEAST_BIN = 16
@@ -162,25 +162,16 @@ def _unevenness(powers: np.ndarray, freedom: float) -> float:
     return max(scatter - 1 - 2 * np.sqrt(2 / len(powers)), 0)
 
 
-def _cosines(size: int) -> np.ndarray:
-    places = np.arange(size)
-    basis = np.cos(np.pi * places[:, None] * (places + 0.5) / size)
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
-
-
 def transform(values: np.ndarray) -> np.ndarray:
     # einsum and not a matrix product, whose rounding could depend on the BLAS library's threads.
     for side, rule in zip(values.shape, ("kz,zyxn->kyxn", "ky,zyxn->zkxn", "kx,zyxn->zykn"), strict=False):
-        values = np.einsum(rule, _cosines(side).astype(np.float32), values)
+        values = np.einsum(rule, dct_basis(side).astype(np.float32), values)
     return values
 
 
 def _gains(sides: tuple[int, ...], correlation: Correlation) -> np.ndarray:
     """Each coefficient's variance, for noise of variance 1."""
-    along = [
-        np.einsum("ki,ij,kj->k", _cosines(side), covariance_matrix(lags, side), _cosines(side)).clip(1e-3)
-        for side, lags in zip(sides, reversed(correlation), strict=True)
-    ]
+    along = [dct_variances(lags, side) for side, lags in zip(sides, reversed(correlation), strict=True)]
     return functools.reduce(np.multiply.outer, along).ravel()
 
 

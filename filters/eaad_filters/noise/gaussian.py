@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from eaad_filters.noise.correlation import Correlation
 from eaad_filters.noise.measuring import measure
 from eaad_filters.noise.models import GAUSSIAN
 from eaad_filters.noise.sample import take_blocks
@@ -15,7 +15,8 @@ from eaad_filters.solver.scene import Scene
 class GaussianNoise:
     level: float
     """The standard deviation in grey levels; 0 for clean or tiny data."""
-    correlation: Correlation
+    correlation: Sequence[Sequence[float]] = ((), (), ())
+    """For x, y and z, the coefficients at lags 1, 2, ..."""
 
 
 def measure_gaussian(scene: Scene) -> GaussianNoise:

@@ -11,11 +11,10 @@ from eaad_filters.calculus.smoothing import box_mean
 from eaad_filters.compiler.expr import Expr, maximum, minimum, total, where
 from eaad_filters.compiler.fields import Field, Staged, Stored, U
 from eaad_filters.compiler.sweep import sweep
-from eaad_filters.core.blocks import Probe
 from eaad_filters.core.grid import Grid, along
 from eaad_filters.noise.blocks import Blocks, glimpsed, part
 from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.statistics import means
+from eaad_filters.solver.statistics import extremes, means
 
 SALT_PEPPER = "salt-pepper"
 
@@ -61,8 +60,7 @@ def find_impulses(scene: Scene, blocks: Blocks, expected: bool = False) -> Impul
 
 def _find_stuck(scene: Scene, blocks: Blocks, least: int) -> Impulses | None:
     """Hot or dead voxels far outside the range of the rest. They can be too few for any sample to hold."""
-    ends = list(scene.scan(Probe((U.name,), 0, lambda block, _: (block[U.name].min(), block[U.name].max()))))
-    lowest, highest = float(np.min(ends)), float(np.max(ends))
+    lowest, highest = extremes(scene)
     some = blocks.values[::2, ::2, ::2]
     rest = some[(lowest < some) & (some < highest)]
     low, high = (float(rest.min()), float(rest.max())) if len(rest) else (0, 0)

@@ -20,9 +20,9 @@ from eaad_filters.noise.blocks import Blocks, gather_blocks, part
 from eaad_filters.noise.correlation import Correlation
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.method import Method
+from eaad_filters.solver.run import EveryStep, Run
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.timeloop import evolve
-from eaad_filters.solver.watching import Run, Watcher
 
 MOST_STEPS = 500
 
@@ -68,7 +68,7 @@ def best_steps(
             steady[:] = [method.update(run.values, twin.grid)]
         twin.apply(steady[0])
 
-    def look(_: Scene, run: Run) -> None:
+    def look(run: Run) -> None:
         follow(run)
         result = trial.whole(U.name)
         terms = np.square(result - noisy) + weighted * (twin.whole(U.name) - result)
@@ -77,7 +77,8 @@ def best_steps(
         if run.step >= best + max(2, best // 4):
             run.stopped = "risk"
 
-    evolve(trial, method, {**values, "iters": MOST_STEPS, "stop": "iters", "tolerance": 0.0}, [Watcher(look)])
+    endless = {"iters": MOST_STEPS, "stop": "iters", "tolerance": 0.0}
+    evolve(Run(trial, watchers=[EveryStep(look)]), method, {**values, **method.in_trials, **endless})
     return int(np.argmin(risks))
 
 

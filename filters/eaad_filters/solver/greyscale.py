@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from eaad_filters.calculus.smoothing import box_mean
 from eaad_filters.compiler.expr import where
@@ -52,9 +53,14 @@ class GreyScale:
 
         return Operator((source,), {target: "float32"}, 0, compute)
 
-    def result(self, scene: Scene, dtype: str = "float32") -> Operator:
-        """`U` in the file's units, as float32 or float64. An unchanged voxel keeps its exact value."""
+    def result(self, scene: Scene, output_type: DTypeLike = "float32") -> Operator:
+        """`U` in the file's units, before it is cast to the output's type.
+
+        An unchanged voxel keeps its exact value, so wide types go through float64.
+        """
         masked = INSIDE.name in scene
+        narrow = np.can_cast(output_type, np.float32) and scene.dtype(INPUT) != np.float64
+        dtype = "float32" if narrow else "float64"
         largest = float(np.finfo(dtype).max)
 
         def compute(block: Block, out: Block) -> None:
@@ -63,7 +69,7 @@ class GreyScale:
             if masked:
                 np.copyto(out[RESULT], block[INPUT], casting="unsafe", where=block[INSIDE.name] == 0)
 
-        return Operator((INPUT, U.name, *([INSIDE.name] if masked else [])), {RESULT: dtype}, 0, compute)
+        return Operator((INPUT, U.name, *scene.inside), {RESULT: dtype}, 0, compute)
 
 
 def enter_grey_levels(scene: Scene, given_range: tuple[float, float] | None = None) -> GreyScale:
@@ -95,9 +101,7 @@ def _mark_inside(scene: Scene) -> None:
         for z in out.planes:
             out.plane(INSIDE.name, z)[:] = inside(block.cut(range(z, z + 1)))[0]
 
-    scene.voxels_inside = sum(
-        scene.scan(Probe(reads, 0, lambda block, _: int(np.count_nonzero(inside(block)))))
-    )
+    scene.voxels_inside = sum(scene.scan(Probe(reads, lambda block, _: int(np.count_nonzero(inside(block))))))
     if scene.voxels_inside < scene.grid.voxels:
         scene.apply(Operator(reads, {INSIDE.name: INSIDE.dtype}, 0, compute))
     scene.drop(MASK)

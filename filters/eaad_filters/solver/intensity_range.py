@@ -7,10 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from eaad_filters.compiler.fields import INSIDE
-from eaad_filters.core.blocks import Block, Probe
+from eaad_filters.core.blocks import Probe
 from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.statistics import every, sampling_stride
+from eaad_filters.solver.statistics import every, sampling_stride, values_inside
 
 T = TypeVar("T")
 
@@ -27,7 +26,7 @@ def intensity_range(scene: Scene, name: str) -> tuple[float, float]:
     """
     if not scene.voxels_inside:
         return 0.0, 0.0
-    stride = sampling_stride(scene)
+    stride = sampling_stride(scene.voxels_inside, scene.grid.shape[0] * scene.grid.shape[1])
     low, high = _bulk(
         np.concatenate(list(_scan(scene, name, lambda values, span: every(values, stride, span))))
     )
@@ -57,11 +56,6 @@ def _bulk(values: np.ndarray) -> tuple[float, float]:
 
 
 def _scan(scene: Scene, name: str, summarise: Callable[[np.ndarray, range], T]) -> Iterator[T]:
-    masked = INSIDE.name in scene
-
-    def measure(block: Block, planes: range) -> T:
-        return summarise(
-            block[name][block[INSIDE.name].view(bool)] if masked else block[name].ravel(), planes
-        )
-
-    return scene.scan(Probe((name, INSIDE.name) if masked else (name,), 0, measure))
+    return scene.scan(
+        Probe([name, *scene.inside], lambda block, span: summarise(values_inside(block)[0], span))
+    )

@@ -25,7 +25,7 @@ class MemoryScene(Scene):
         for name, array in fields.items():
             self.put(name, array)
 
-    def compute(self, operator: Operator, times: int = 1) -> None:
+    def apply(self, operator: Operator, times: int = 1) -> None:
         for _ in range(times):
             source = self._block(operator.reads)
             target = Block(self.grid, source.planes, self._allocate(operator))
@@ -36,7 +36,7 @@ class MemoryScene(Scene):
     def scan(self, probe: Probe[T], spans: Sequence[range] | None = None) -> Iterator[T]:
         block = self._block(probe.reads)
         return self._threads.map(
-            lambda planes: probe.measure(block.cut(widened(planes, probe.reach, self.grid)), planes),
+            lambda planes: probe(block.cut(widened(planes, probe.reach, self.grid)), planes),
             self.spans() if spans is None else spans,
         )
 

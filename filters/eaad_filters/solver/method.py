@@ -1,4 +1,4 @@
-"""A method's declaration: all that the time loop, the help and the memory planner know about it."""
+"""What a method declares: all that the time loop, the help and the memory planner know about it."""
 
 from __future__ import annotations
 
@@ -15,8 +15,47 @@ from eaad_filters.solver.stopping import stopping_parameters, with_implied_stop
 TIME_STEP = Parameter("dt", None, "Time step; by default a stable one.", "spacing²", above=0, most=1e6)
 
 
+class Declaration:
+    """What both kinds of method have: a diffusion (`Method`) and a `Denoiser`."""
+
+    name: str
+    summary: str
+    source: str
+    parameters: tuple[Parameter, ...]
+    maps: Mapping[str, str]
+    lattices: tuple[str, ...]
+    bytes_per_voxel: int
+    whole_volume_bytes: int = 0
+    iterations: int = 1
+    stop: str = "iters"
+    revision: int = 0
+
+    @property
+    def all_parameters(self) -> tuple[Parameter, ...]:
+        return (*self.parameters, *stopping_parameters(self.iterations, self.stop))
+
+    def check(self, given: Values) -> dict[str, Any]:
+        return check_values(self.all_parameters, given, f"method {self.name!r}")
+
+    def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
+        """Every parameter's value for a run on this grid; None for those that are left to be measured."""
+        if grid.lattice not in self.lattices:
+            raise ParameterError(
+                f"method {self.name!r} does not work on the {grid.lattice.upper()} lattice; "
+                "use `--method eaad`, or resample with `eaad convert --lattice cc`"
+            )
+        values: dict[str, Any] = {parameter.name: parameter.default for parameter in self.all_parameters}
+        values |= with_implied_stop(self.check(given), self.stop)
+        for parameter in self.parameters:
+            if parameter.check_on_grid:
+                parameter.check_on_grid(values[parameter.name], grid)
+        return values
+
+
 @dataclass(frozen=True)
-class Method:
+class Method(Declaration):
+    """A diffusion, which the time loop takes step by step."""
+
     name: str
     summary: str
     source: str
@@ -44,27 +83,22 @@ class Method:
     """The most that its fields take at one time, old and new, beside the input."""
     whole_volume_bytes: int = 0
     """Bytes a voxel that must be in memory at once, for a set-up that cannot work in slabs."""
+    revision: int = 0
+    """Raised when its results change, so that no run goes on from a checkpoint of the older form."""
+    models_rician: bool = False
+    """Whether its parameter `noise` takes "rician" or "gaussian". `denoise` sets it."""
+    is_told_level: bool = False
+    """Whether `denoise` sets its `noise_level` and `strength`, in place of choosing its steps."""
+    in_trials: Values = field(default_factory=dict)
+    """Values that replace the run's while `denoise` tries out numbers of steps on small samples."""
 
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:
         timing = (TIME_STEP,) if self.stable_step else ()
         return (*self.parameters, *timing, *stopping_parameters(self.iterations, self.stop))
 
-    def check(self, given: Values) -> dict[str, Any]:
-        return check_values(self.all_parameters, given, f"method {self.name!r}")
-
     def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
-        """Every parameter's value for a run on this grid; None for those left to `prepare`."""
-        if grid.lattice not in self.lattices:
-            raise ParameterError(
-                f"method {self.name!r} does not work on the {grid.lattice.upper()} lattice; "
-                "resample with `eaad convert --lattice cc`"
-            )
-        values: dict[str, Any] = {parameter.name: parameter.default for parameter in self.all_parameters}
-        values |= with_implied_stop(self.check(given), self.stop)
-        for parameter in self.parameters:
-            if parameter.check_on_grid:
-                parameter.check_on_grid(values[parameter.name], grid)
+        values = super().resolve(given, grid)
         if self.stable_step:
             exact = self.stable_step(values, grid)
             limit = float(f"{exact:.6g}")  # as printed, so that it can be typed back

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.core.blocks import Operator, Probe, runs
 from eaad_filters.core.grid import Grid
-from eaad_filters.solver.journal import Journal
 
 T = TypeVar("T")
 
@@ -34,7 +34,6 @@ class Scene(ABC):
         """The grey level of intensity 0, for methods that model signal-dependent noise."""
         self.voxels_inside = grid.voxels
         """How many voxels are finite and within the mask."""
-        self.journal = Journal()
         self.worked: Callable[[float], None] = ignore
         """Told of each pass over the volume, or part of one, as it is done."""
         self._fields: dict[str, Any] = {}
@@ -45,13 +44,18 @@ class Scene(ABC):
     def dtype(self, name: str) -> np.dtype:
         return self._fields[name].dtype
 
-    def apply(self, operator: Operator, times: int = 1) -> None:
-        """Run an operator over the whole volume, each time on the results of the last."""
-        self.journal.apply(self, operator, times)
+    @property
+    def inside(self) -> tuple[str, ...]:
+        """For a probe: the name of `INSIDE`, if some voxel is not inside."""
+        return (INSIDE.name,) if INSIDE.name in self else ()
 
     @abstractmethod
+    def apply(self, operator: Operator, times: int = 1) -> None:
+        """Run an operator over the whole volume, each time on the results of the last."""
+
     def compute(self, operator: Operator, times: int = 1) -> None:
-        """The work of `apply`, which the journal may spare."""
+        """Another name for `apply`, which released plugins may use."""
+        self.apply(operator, times)
 
     @abstractmethod
     def scan(self, probe: Probe[T], spans: Sequence[range] | None = None) -> Iterator[T]:
@@ -85,10 +89,8 @@ class Scene(ABC):
 
     def stream(self, operator: Operator, name: str) -> Iterator[np.ndarray]:
         """The planes of one of an operator's results, in order, without storing them."""
-        return self.scan(
-            Probe(operator.reads, operator.reach, lambda *where: operator.evaluate(*where)[name])
-        )
+        return self.scan(Probe([operator], lambda block, _: block[name]))
 
     def planes(self, name: str) -> Iterator[np.ndarray]:
         """Copies of a field's planes, in order."""
-        return self.scan(Probe((name,), 0, lambda block, planes: block.cut(planes)[name].copy()))
+        return self.scan(Probe([name], lambda block, _: block[name].copy()))

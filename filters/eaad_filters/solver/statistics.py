@@ -2,49 +2,49 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from eaad_filters.compiler.expr import Operand
-from eaad_filters.compiler.fields import INSIDE
+from eaad_filters.compiler.fields import INSIDE, U
 from eaad_filters.compiler.sweep import sweep
-from eaad_filters.core.blocks import Block, Probe
+from eaad_filters.core.blocks import Block, Operator, Probe
 from eaad_filters.solver.scene import Scene
-
-T = TypeVar("T")
 
 SAMPLE_SIZE = 2**18
 
 
-def survey(
-    scene: Scene,
-    formulas: Sequence[Operand],
-    summarise: Callable[[list[np.ndarray], np.ndarray | None, range], T],
-    spans: Sequence[range] | None = None,
-) -> Iterator[T]:
-    """For each span, `summarise(values, inside, planes)`: the formulas' planes, and a mask or None."""
-    operator = sweep(scene.grid, **{f"value{place}": formula for place, formula in enumerate(formulas)})
-    masked = INSIDE.name in scene
+def formula_fields(scene: Scene, *formulas: Operand) -> list[str | Operator]:
+    """For a probe: the formulas' values, and which voxels are inside."""
+    return [
+        sweep(scene.grid, **{f"value{place}": each for place, each in enumerate(formulas)}),
+        *scene.inside,
+    ]
 
-    def measure(block: Block, planes: range) -> T:
-        inside = block.cut(planes)[INSIDE.name].view(bool) if masked else None
-        return summarise(list(operator.evaluate(block, planes).fields.values()), inside, planes)
 
-    reads = dict.fromkeys((*operator.reads, *([INSIDE.name] if masked else [])))
-    return scene.scan(Probe(tuple(reads), operator.reach, measure), spans)
+def values_inside(block: Block, window: tuple[slice, ...] = ()) -> list[np.ndarray]:
+    """Each field's values at the voxels inside, in a row."""
+    fields = {name: array[window] for name, array in block.fields.items()}
+    inside = fields.pop(INSIDE.name, None)
+    return [each.ravel() if inside is None else each[inside.view(bool)] for each in fields.values()]
 
 
 def means(scene: Scene, *formulas: Operand) -> list[float]:
     """The mean of each formula; 0 if no voxel is inside."""
 
-    def sums(values: list[np.ndarray], inside: np.ndarray | None, planes: range) -> list[float]:
-        return [float(np.sum(each if inside is None else each[inside], dtype=np.float64)) for each in values]
+    def sums(block: Block, planes: range) -> list[float]:
+        return [float(np.sum(each, dtype=np.float64)) for each in values_inside(block)]
 
-    parts = zip(*survey(scene, formulas, sums), strict=True)
+    parts = zip(*scene.scan(Probe(formula_fields(scene, *formulas), sums)), strict=True)
     return [math.fsum(part) / max(scene.voxels_inside, 1) for part in parts]
+
+
+def extremes(scene: Scene) -> tuple[float, float]:
+    """The lowest and the highest grey level."""
+    ends = list(scene.scan(Probe([U.name], lambda block, _: (block[U.name].min(), block[U.name].max()))))
+    return float(np.min(ends)), float(np.max(ends))
 
 
 def sample(scene: Scene, *formulas: Operand, planes: int | None = None) -> np.ndarray:
@@ -56,19 +56,21 @@ def sample(scene: Scene, *formulas: Operand, planes: int | None = None) -> np.nd
     if planes and planes < nz and INSIDE.name not in scene:  # a small mask could fall between the planes
         spans = [range(z, z + 1) for z in ((2 * k + 1) * nz // (2 * planes) for k in range(planes))]
         share = planes / nz
-    stride = sampling_stride(scene, share)
+    stride = sampling_stride(scene.voxels_inside * share, scene.grid.shape[0] * scene.grid.shape[1])
 
-    def pick(values: list[np.ndarray], inside: np.ndarray | None, span: range) -> np.ndarray:
-        return np.array([every(each if inside is None else each[inside], stride, span) for each in values])
+    def pick(block: Block, span: range) -> np.ndarray:
+        return np.array([every(each, stride, span) for each in values_inside(block)])
 
-    return np.concatenate(list(survey(scene, formulas, pick, spans)), axis=1)
+    return np.concatenate(list(scene.scan(Probe(formula_fields(scene, *formulas), pick), spans)), axis=1)
 
 
-def sampling_stride(scene: Scene, share: float = 1.0) -> int:
-    stride = max(math.ceil(scene.voxels_inside * share / SAMPLE_SIZE), 1)
-    while math.gcd(stride, scene.grid.shape[0] * scene.grid.shape[1]) > 1:  # or whole columns would be missed
-        stride += 1
-    return stride
+def sampling_stride(voxels: float, area: int) -> int:
+    return coprime(math.ceil(voxels / SAMPLE_SIZE), area)
+
+
+def coprime(stride: int, area: int) -> int:
+    """The next stride that misses no column of a plane with this area."""
+    return next(each for each in itertools.count(max(stride, 1)) if math.gcd(each, area) == 1)
 
 
 def every(values: np.ndarray, stride: int, span: range) -> np.ndarray:

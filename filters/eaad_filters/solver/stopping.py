@@ -12,9 +12,8 @@ from eaad_filters.calculus.derivatives import gradient, hessian
 from eaad_filters.calculus.smoothing import gaussian
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.solver.scene import Scene
+from eaad_filters.solver.run import EveryStep, Run, Watcher, speed
 from eaad_filters.solver.statistics import SAMPLE_SIZE, sample
-from eaad_filters.solver.watching import Run, Watcher, speed
 
 _AUTO_CAP = 200
 # Lin and Shi's constants: the blur, the share of voxels that is expected to be flat, and the Φ that each
@@ -60,20 +59,20 @@ def with_implied_stop(given: dict[str, Any], default_stop: str) -> dict[str, Any
 
 def stopping_rules(values: Values) -> list[Watcher]:
     rules = (_stop_when_slow, values["tolerance"]), (_stop_when_smooth, values["stop"] == "auto")
-    return [Watcher(rule) for rule, wanted in rules if wanted]
+    return [EveryStep(rule) for rule, wanted in rules if wanted]
 
 
-def _stop_when_slow(scene: Scene, run: Run) -> None:
-    if run.step and speed(scene, run) < run.values["tolerance"]:
+def _stop_when_slow(run: Run) -> None:
+    if run.step and speed(run) < run.values["tolerance"]:
         run.stopped = "tolerance"
 
 
-def _stop_when_smooth(scene: Scene, run: Run) -> None:
+def _stop_when_smooth(run: Run) -> None:
     shares = run.measured.setdefault("smooth_share", [])
     if run.step >= planned_steps(shares[: run.step]):
         run.stopped = "auto"
     elif len(shares) == run.step:
-        shares.append(_smooth_share(scene, run))
+        shares.append(_smooth_share(run))
 
 
 def planned_steps(shares: Sequence[float]) -> int:
@@ -94,9 +93,9 @@ def planned_steps(shares: Sequence[float]) -> int:
     return steps
 
 
-def _smooth_share(scene: Scene, run: Run) -> float:
+def _smooth_share(run: Run) -> float:
     """r: of the voxels that should be flat, the share that is smooth."""
-    grid = scene.grid
+    scene, grid = run.scene, run.scene.grid
     slope, bend = gradient(gaussian(U, grid, _BLUR), grid), hessian(U, grid)
     planes = max(math.ceil(SAMPLE_SIZE / (grid.shape[0] * grid.shape[1])), _LEAST_PLANES)
     steepness, roughness = sample(scene, slope.dot(slope), bend.contract(bend), planes=planes)

@@ -2,61 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.parameters import Values
 from eaad_filters.solver.method import Method
-from eaad_filters.solver.scene import Scene, ignore
+from eaad_filters.solver.run import PREVIOUS, Run
+from eaad_filters.solver.scene import ignore
 from eaad_filters.solver.stopping import stopping_rules
-from eaad_filters.solver.watching import PREVIOUS, Run, Watcher
 
 
-def evolve(
-    scene: Scene,
-    method: Method,
-    values: Values,
-    watchers: Sequence[Watcher] = (),
-    progress: Callable[[float], None] = ignore,
-) -> Run:
-    """Filter the scene's `U` with resolved parameters. `progress` is told the fraction done."""
-    watchers = [*stopping_rules(values), *watchers]
-    run = Run(dict(values))
+def evolve(run: Run, method: Method, values: Values) -> Run:
+    """Diffuse the scene's `U` with resolved parameters."""
+    scene, update = run.scene, None
+    run.values = dict(values)
     if method.prepare:
         run.values |= method.prepare(scene, run.values)
-    _look(watchers, scene, run)
-    scene.journal.loop_begins(scene, run)
-    update, last = None, run.values["iters"]
-    steps_done = float(run.step)
 
-    def worked(passes: float) -> None:
-        nonlocal steps_done
-        steps_done += passes / method.passes
-        progress(min(steps_done / last, 1))
-
-    scene.worked = worked
-    while run.step < last and not run.stopped:
+    def advance(most: int) -> int:
+        nonlocal update
         if method.refresh:
             run.values |= method.refresh(scene, run.values)
         if method.refresh or not update:
             update = method.update(run.values, scene.grid)
-        wanted = [watcher.every - run.step % watcher.every for watcher in watchers]
-        steps = min(1 if method.refresh else scene.steps_per_pass(update), last - run.step, *wanted)
-        if any(watcher.every == 1 for watcher in watchers):
-            scene.alias(PREVIOUS.name, U.name)
+        steps = 1 if method.refresh else min(scene.steps_per_pass(update), most)
         scene.apply(update, steps)
-        run.step += steps
-        _look(watchers, scene, run)
-        scene.journal.stepped(scene, run)
-        steps_done = run.step
-    scene.worked = ignore
+        return steps
+
+    return take_steps(run, advance, method.passes)
+
+
+def take_steps(run: Run, advance: Callable[[int], int], passes: int) -> Run:
+    """`advance` takes up to so many steps, each of `passes` passes over the volume, and says how many."""
+    scene, last, watchers = run.scene, run.values["iters"], [*stopping_rules(run.values), *run.watchers]
+    periods = [watcher.every for watcher in watchers if watcher.every]
+
+    steps_done = 0.0
+
+    def worked(amount: float) -> None:
+        nonlocal steps_done
+        steps_done += amount / passes
+        run.progress(min(steps_done / last, 1))
+
+    while True:
+        scene.worked = ignore
+        for watcher in watchers:
+            if run.step % (watcher.every or 1) == 0:
+                watcher.stepped(run)
+        if run.finished:
+            break
+        if 1 in periods:
+            scene.alias(PREVIOUS.name, U.name)
+        steps_done, scene.worked = float(run.step), worked
+        run.step += advance(min([last - run.step, *(period - run.step % period for period in periods)]))
     scene.drop(PREVIOUS.name)
     run.stopped = run.stopped or "iterations"
-    scene.journal.loop_ends(scene, run)
     return run
-
-
-def _look(watchers: Sequence[Watcher], scene: Scene, run: Run) -> None:
-    for watcher in watchers:
-        if run.step % watcher.every == 0:
-            watcher.look(scene, run)

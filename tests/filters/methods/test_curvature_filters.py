@@ -15,7 +15,7 @@ import eaad
 from eaad_filters.compiler.expr import sqrt
 from eaad_filters.compiler.fields import U
 from eaad_filters.compiler.sweep import sweep
-from eaad_filters.methods.curvature.surface import surface_frame
+from eaad_filters.methods.curvature.surface import bending
 
 
 def assert_one_step_agrees(found, expected):
@@ -82,9 +82,9 @@ def test_curvatures_of_analytic_shapes(shape_name, order, tolerance):
     radius = np.linalg.norm(position - (position @ axis)[..., None] * axis, axis=-1)
 
     def build(grid):
-        frame = surface_frame(U, grid, order)
-        slope = sqrt(frame.gradient_squared)
-        return sweep(grid, least=-frame.least / slope, greatest=-frame.greatest / slope)
+        bend = bending(U, grid, order)
+        slope = sqrt(bend.gradient_squared)
+        return sweep(grid, least=-bend.least / slope, greatest=-bend.greatest / slope)
 
     shell = (radius > 10) & (radius < 14) & (np.abs(position).max(-1) < 17)
     least, greatest = (

@@ -8,10 +8,11 @@ from hypothesis.extra.numpy import arrays
 from support.volumes import noisy_layers, random_volume, rms
 
 import eaad
+from eaad.jobs.diffusion import Diffusion
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.solver.memory_scene import MemoryScene
-from eaad_filters.solver.timeloop import evolve
+from eaad_filters.solver.run import Run
 
 NOISY, CLEAN = noisy_layers()
 
@@ -31,8 +32,9 @@ def test_with_no_options_it_removes_noise(method):
 
 @pytest.mark.parametrize("name", method_names())
 def test_progress_rises_evenly_to_the_end(name):
-    method, grid, told = find_method(name), Grid(NOISY.shape), []
-    evolve(MemoryScene(grid, u=NOISY.T), method, method.resolve({"iters": 1}, grid), progress=told.append)
+    method, told = find_method(name), []
+    run = Run(MemoryScene(Grid(NOISY.shape), u=NOISY.T), progress=told.append)
+    Diffusion(method, {"iters": 1}).perform(run)
     assert told == pytest.approx(np.arange(1, method.passes + 1) / method.passes)
 
 

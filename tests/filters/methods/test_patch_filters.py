@@ -10,8 +10,10 @@ from eaad_filters.compiler.fields import GREY_LIMIT
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches.engine import search_window
 from eaad_filters.methods.registry import find_method
+from eaad_filters.noise.denoiser import remove_noise
+from eaad_filters.noise.gaussian import GaussianNoise
 from eaad_filters.solver.memory_scene import MemoryScene
-from eaad_filters.solver.timeloop import evolve
+from eaad_filters.solver.run import Run
 
 METHODS = ["dct", "guided-nlm", "dct-nlm"]
 NOISY, CLEAN = noisy_ball()
@@ -21,7 +23,10 @@ def denoise(data, method="dct-nlm", spacing=(1, 1, 1), scene_type=MemoryScene, *
     """Unlike the API, this can pass on the noise's correlation."""
     grid, found = Grid.relative(data.shape, spacing), find_method(method)
     scene = scene_type(grid, u=data.T.astype(np.float32))
-    evolve(scene, found, found.resolve({}, grid) | values)
+    told = (
+        GaussianNoise(values["noise_level"], values.pop("correlation")) if "correlation" in values else None
+    )
+    remove_noise(Run(scene), found, found.resolve({}, grid) | values, told)
     return scene.whole("u").T
 
 

@@ -15,10 +15,10 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches import blend, guided_mean, tiles
 from eaad_filters.methods.patches import engine as stages
 from eaad_filters.methods.patches.evidence import REACH
-from eaad_filters.methods.patches.noise_model import Noise
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
+from eaad_filters.noise.gaussian import GaussianNoise
 
-WHITE, CORRELATED = Noise(10), Noise(10, ([0.5, 0.1], [0.3], [-0.2]))
+WHITE, CORRELATED = GaussianNoise(10), GaussianNoise(10, ([0.5, 0.1], [0.3], [-0.2]))
 SHAPES = [(21, 13, 11), (35, 9, 1), (1, 12, 10), (17, 1, 3), (3, 2, 5), (1, 1, 1)]
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from eaad_filters.calculus.smoothing import gaussian_taps
 from eaad_filters.compiler.expr import Expr
 from eaad_filters.compiler.fields import INSIDE, Field, U, staged_together
-from eaad_filters.core.blocks import runs
+from eaad_filters.core.blocks import Block, Probe, runs
 from eaad_filters.core.grid import Grid, along
 from eaad_filters.core.parameters import ParameterError
 from eaad_filters.methods.adaptive.moments import box_moments, moments_of
 from eaad_filters.methods.adaptive.region import region_box
 from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.statistics import survey
+from eaad_filters.solver.statistics import coprime, formula_fields, values_inside
 
 _RADIUS = 2
 _PLANES = 8
@@ -90,16 +90,13 @@ def _sample_region(scene: Scene, field: Field, region: str | None) -> np.ndarray
     else:
         places = ((2 * k + 1) * len(zs) // (2 * count) for k in range(count))
         spans, voxels = [zs[place : place + 1] for place in places], area * count
-    stride = max(voxels // _SAMPLES, 1)
-    while math.gcd(stride, area) > 1:  # or whole columns would be missed
-        stride += 1
-    window = np.s_[:, ys.start : ys.stop, xs.start : xs.stop]
+    stride, window = coprime(voxels // _SAMPLES, area), np.s_[:, ys.start : ys.stop, xs.start : xs.stop]
 
-    def pick(values: list[np.ndarray], inside: np.ndarray | None, planes: range) -> np.ndarray:
-        chosen = (each[window].ravel() if inside is None else each[window][inside[window]] for each in values)
-        return np.array([each[::stride] for each in chosen], np.float64)
+    def pick(block: Block, planes: range) -> np.ndarray:
+        return np.array([each[::stride] for each in values_inside(block, window)], np.float64)
 
-    found = np.concatenate(list(survey(scene, _local_statistics(field, scene.grid), pick, spans)), axis=1)
+    probe = Probe(formula_fields(scene, *_local_statistics(field, scene.grid)), pick)
+    found = np.concatenate(list(scene.scan(probe, spans)), axis=1)
     if scene.voxels_inside and not found.size:
         raise ParameterError(f"region {region} holds no voxel that is finite and within the mask; move it")
     return found

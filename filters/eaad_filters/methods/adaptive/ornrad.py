@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from eaad_filters.compiler.expr import maximum, minimum
-from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
@@ -15,16 +12,16 @@ from eaad_filters.methods.tensor.step import divergence
 from eaad_filters.methods.tensor.structure import scale_parameters, structure
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.scene import Scene
-from eaad_filters.solver.statistics import survey
+from eaad_filters.solver.statistics import extremes
 
 
 def prepare(scene: Scene, values: Values) -> Values:
-    ends = np.array(list(survey(scene, [U.here], lambda found, *_: (found[0].min(), found[0].max()))))
-    return {**rician.prepare(scene, values), "_lowest": float(ends.min()), "_highest": float(ends.max())}
+    lowest, highest = extremes(scene)
+    return {**rician.prepare(scene, values), "_lowest": lowest, "_highest": highest}
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    model, dt = rician.Model(values), values["dt"]
+    model, dt = rician.Diffusant(values), values["dt"]
     system = structure(model.image, grid, values)
     _, second, third = system.vectors
     in_box = model.gain(box_moments(model.variable, grid, 1))
@@ -53,4 +50,6 @@ METHOD = Method(
     prepare=prepare,
     refresh=rician.refresh,
     bytes_per_voxel=16,
+    models_rician=True,
+    in_trials=rician.IN_TRIALS,
 )

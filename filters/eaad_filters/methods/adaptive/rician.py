@@ -37,6 +37,9 @@ PARAMETERS = (
     REGION,
 )
 
+IN_TRIALS = {"bias": "keep", REGION.name: None}
+"""The risk is that of the biased magnitude, and a region means nothing in parts of the volume."""
+
 _BIASED = Stored("biased")
 """The result so far with its bias, from which the next step goes on; `U` is without it."""
 _NEGATIVE_SHARE = 0.001
@@ -65,7 +68,7 @@ def default_step(values: Values, grid: Grid) -> float:
     return 1 / 6
 
 
-class Model:
+class Diffusant:
     """One step's formulas. `variable` is what diffuses, and `image` the magnitude in grey levels."""
 
     def __init__(self, values: Values) -> None:

@@ -77,4 +77,5 @@ METHOD = Method(
     prepare=prepare,
     refresh=refresh,
     models_speckle=True,
+    in_trials={REGION.name: None},
 )

@@ -14,7 +14,7 @@ from eaad_filters.solver.method import Method
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    model = rician.Model(values)
+    model = rician.Diffusant(values)
     gain = Staged(model.gain(box_moments(model.variable, grid, 1)))
     change = semi_implicit_change(model.variable, grid, values["dt"], face_mean(gain))
     return model.operator(model.changed_by(change), grid)
@@ -32,4 +32,6 @@ METHOD = Method(
     prepare=rician.prepare,
     refresh=rician.refresh,
     bytes_per_voxel=16,
+    models_rician=True,
+    in_trials=rician.IN_TRIALS,
 )

@@ -11,17 +11,17 @@ from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.methods.curvature.surface import ORDER, advance, surface_frame, tangent_step_limit
+from eaad_filters.methods.curvature.surface import ORDER, advance, bending, tangent_step_limit
 from eaad_filters.solver.method import Method
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    frame = surface_frame(U, grid, values["order"])
-    blurred = surface_frame(gaussian(U, grid, values["rho"]), grid, values["order"])
+    bend = bending(U, grid, values["order"])
+    blurred = bending(gaussian(U, grid, values["rho"]), grid, values["order"])
     tau = where(abs(blurred.greatest) > 0, blurred.least / blurred.greatest, 1) ** (2 * values["lambda"])
     sigma = values["sigma"] / voxel_length(grid) ** 2
-    h = 1 - exp2(frame.normal**2 * (math.log2(0.9) / sigma**2))
-    rate = h * (frame.least + tau * frame.greatest + values["eta"] * frame.normal)
+    h = 1 - exp2(bend.normal**2 * (math.log2(0.9) / sigma**2))
+    rate = h * (bend.least + tau * bend.greatest + values["eta"] * bend.normal)
     return advance(rate, values["dt"], grid)
 
 

@@ -11,14 +11,14 @@ from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.methods.curvature.surface import ORDER, advance, surface_frame, tangent_step_limit
+from eaad_filters.methods.curvature.surface import ORDER, advance, bending, tangent_step_limit
 from eaad_filters.solver.method import Method
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    frame = surface_frame(U, grid, values["order"])
-    steepness = minimum(frame.gradient_squared / (values["k"] / voxel_length(grid)) ** 2, 1000)
-    rate = exp(steepness / -2) * (frame.least + values["eta"] * (1 - steepness) * frame.normal)
+    bend = bending(U, grid, values["order"])
+    steepness = minimum(bend.gradient_squared / (values["k"] / voxel_length(grid)) ** 2, 1000)
+    rate = exp(steepness / -2) * (bend.least + values["eta"] * (1 - steepness) * bend.normal)
     return advance(rate, values["dt"], grid, sharpens=values["eta"] > 0)
 
 

@@ -6,13 +6,13 @@ from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
-from eaad_filters.methods.curvature.surface import ORDER, advance, surface_frame, tangent_step_limit
+from eaad_filters.methods.curvature.surface import ORDER, advance, bending, tangent_step_limit
 from eaad_filters.solver.method import Method
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    frame = surface_frame(U, grid, values["order"])
-    return advance(frame.least + frame.greatest, values["dt"], grid)
+    bend = bending(U, grid, values["order"])
+    return advance(bend.least + bend.greatest, values["dt"], grid)
 
 
 METHOD = Method(

@@ -26,7 +26,7 @@ _BELOW_ROUNDING = 1 - 2**-21
 _STEEPEST_RESPONSE = {("cc", 2): 4, ("cc", 4): 16 / 3, ("bcc", 2): 4 / 3, ("bcc", 4): 16 / 9}
 
 
-class SurfaceFrame(NamedTuple):
+class Bending(NamedTuple):
     """The Hessian along the normal and the principal directions. Each tangent value is -‖∇f‖·κ."""
 
     gradient_squared: Expr
@@ -38,7 +38,7 @@ class SurfaceFrame(NamedTuple):
     """f_r2r2, along the direction of greatest absolute curvature."""
 
 
-def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
+def bending(field: Field, grid: Grid, order: int = 2) -> Bending:
     slope = gradient(field, grid, order)
     h = (coupled_hessian if grid.lattice == "bcc" else hessian)(field, grid, order)
     outer = Symmetric.outer(slope)
@@ -53,11 +53,11 @@ def surface_frame(field: Field, grid: Grid, order: int = 2) -> SurfaceFrame:
     normal = h.trace - tangents
     if len(grid.axes) < 3:
         # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
-        return SurfaceFrame(gradient_squared, normal, tangents, as_expr(0))
+        return Bending(gradient_squared, normal, tangents, as_expr(0))
     mean = tangents / 2
     product = direction.contract(h.cofactors) * inverse_length
     spread = copysign(sqrt(maximum(mean * (mean * _BELOW_ROUNDING) - product, 0)), mean)
-    return SurfaceFrame(gradient_squared, normal, mean - spread, mean + spread)
+    return Bending(gradient_squared, normal, mean - spread, mean + spread)
 
 
 def _steepest_axis(h: Symmetric) -> Vector:

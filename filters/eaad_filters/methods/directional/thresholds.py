@@ -56,7 +56,8 @@ def slice_thresholds(scene: Scene, percentile: float, directions: int) -> list[n
         return histograms
 
     reads = dict.fromkeys(name for operator in sweeps.values() for name in (*operator.reads, _COUNTED))
-    probe = Probe(tuple(reads), max(operator.reach for operator in sweeps.values()), measure)
+    # One family's differences at a time, which takes a third of the memory.
+    probe = Probe(tuple(reads), measure, max(operator.reach for operator in sweeps.values()))
     totals = [np.zeros((directions, grid.shape[normal], _BINS), np.int64) for normal in sweeps]
     for planes, histograms in zip(scene.spans(), scene.scan(probe), strict=True):
         for normal, total, counts in zip(sweeps, totals, histograms, strict=True):

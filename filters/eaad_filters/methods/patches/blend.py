@@ -21,11 +21,11 @@ from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, runs, widened
 from eaad_filters.core.grid import Grid
-from eaad_filters.methods.patches.engine import flatness, guide_error
+from eaad_filters.methods.patches.engine import coarseness, flatness, guide_error
 from eaad_filters.methods.patches.evidence import CORRECTIONS, REACH, evidence
 from eaad_filters.methods.patches.matrices import WIDEST, pick, transform
-from eaad_filters.methods.patches.noise_model import Noise
 from eaad_filters.methods.patches.tiles import Tile, filled, tiles
+from eaad_filters.noise.gaussian import GaussianNoise
 
 WEIGHTS = Path(__file__).with_name("blend.json")
 
@@ -33,15 +33,15 @@ _TILE_ROWS = 48
 _RUN = 12
 
 
-def blend(grid: Grid, noise: Noise) -> Operator:
+def blend(grid: Grid, noise: GaussianNoise) -> Operator:
     compute = _Blend(grid, noise)
     work_bytes = 4 * math.prod(compute.table_shape) + compute.clues.work_bytes + compute.copy_bytes
     return Operator(compute.clues.reads, {U.name: "float32"}, compute.clues.reach, compute, work_bytes)
 
 
-def circumstances(grid: Grid, noise: Noise) -> list[float]:
+def circumstances(grid: Grid, noise: GaussianNoise) -> list[float]:
     """The network's inputs that are the same for every voxel."""
-    return [flatness(grid), min(max(noise.coarseness(grid), 0), 4) / 2]
+    return [flatness(grid), min(max(coarseness(grid, noise), 0), 4) / 2]
 
 
 @functools.cache
@@ -84,7 +84,7 @@ def _correct(
 class _Blend:
     """Clues take over a hundred bytes a voxel, so they are made for a box of the volume at a time."""
 
-    def __init__(self, grid: Grid, noise: Noise) -> None:
+    def __init__(self, grid: Grid, noise: GaussianNoise) -> None:
         nx, ny, nz = grid.shape
         self.grid = grid
         self.tiles = list(tiles(grid, _TILE_ROWS))

@@ -1,12 +1,17 @@
 """Sliding DCT: hard thresholding of small blocks gives the pilot for Wiener filtering of large ones."""
 
-from eaad_filters.methods.patches.engine import add_pilot, denoiser, wiener
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.patches.engine import PILOT, SOURCE, add_pilot, wiener
+from eaad_filters.noise.denoiser import Denoiser
+from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.solver.scene import Scene
 
-METHOD = denoiser(
-    "dct",
-    "Removes Gaussian noise from the DCT of overlapping blocks; good on texture.",
-    add_pilot,
-    wiener,
-    bytes_per_voxel=12,
-    passes=2,
-)
+
+def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
+    add_pilot(scene, noise)
+    scene.apply(wiener(scene.grid, noise))
+    scene.drop(PILOT.name)
+
+
+SUMMARY = "Removes Gaussian noise from the DCT of overlapping blocks; good on texture."
+METHOD = Denoiser("dct", SUMMARY, SOURCE, remove, passes=2, bytes_per_voxel=12)

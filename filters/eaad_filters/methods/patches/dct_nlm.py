@@ -1,13 +1,19 @@
 """The sliding DCT and the non-local means that it guides, blended voxel by voxel."""
 
+from eaad_filters.core.parameters import Values
 from eaad_filters.methods.patches.blend import blend
-from eaad_filters.methods.patches.engine import add_guided_means, denoiser
+from eaad_filters.methods.patches.engine import SOURCE, add_guided_means
+from eaad_filters.methods.patches.guided_mean import GUIDE, RESULTS
+from eaad_filters.noise.denoiser import Denoiser
+from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.solver.scene import Scene
 
-METHOD = denoiser(
-    "dct-nlm",
-    "Blends dct and guided-nlm; the least error under Gaussian noise.",
-    add_guided_means,
-    blend,
-    bytes_per_voxel=24,
-    passes=5,
-)
+
+def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
+    add_guided_means(scene, noise)
+    scene.apply(blend(scene.grid, noise))
+    scene.drop(GUIDE.name, *RESULTS)
+
+
+SUMMARY = "Blends dct and guided-nlm; the least error under Gaussian noise."
+METHOD = Denoiser("dct-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=24)

@@ -1,82 +1,47 @@
-"""The stages that the denoisers share, and their constants.
+"""The passes that the denoisers share, and their constants.
 
 The constants were chosen on other volumes than those of the quality benchmark. The network in `blend` is
-trained on these stages' results: after a change here, run `python -m benchmarks.training`.
+trained on these passes' results: after a change here, run `python -m benchmarks.training`.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 
 from eaad_filters.calculus.smoothing import gaussian_taps, separable
 from eaad_filters.compiler.fields import Stored, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid, Offset
-from eaad_filters.core.parameters import Values
-from eaad_filters.methods.patches.guided_mean import GUIDE, GUIDE_MEAN, RESULTS, guided_means
+from eaad_filters.methods.patches.guided_mean import GUIDE, GUIDE_MEAN, guided_means
 from eaad_filters.methods.patches.matrices import WIDEST
-from eaad_filters.methods.patches.noise_model import PARAMETERS, Noise, noise_values
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
-from eaad_filters.solver.method import Method
+from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.spectrum import dct_variances
 from eaad_filters.solver.scene import Scene
 
 PILOT = Stored("pilot")
-SOURCE = "J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012"
+SOURCE = (
+    "After J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012"
+)
 
 
-def denoiser(
-    name: str,
-    summary: str,
-    estimate: Callable[[Scene, Noise], None],
-    finish: Callable[[Grid, Noise], Operator],
-    bytes_per_voxel: int,
-    passes: int,
-) -> Method:
-    """A method that adds fields with `estimate` and writes `U` with `finish`, unless there is no noise."""
-
-    def refresh(scene: Scene, values: Values) -> Values:
-        scene.drop(PILOT.name, GUIDE.name, *RESULTS)
-        if (noise := Noise.of(values)).level:
-            estimate(scene, noise)
-        return {}
-
-    def update(values: Values, grid: Grid) -> Operator:
-        noise = Noise.of(values)
-        return finish(grid, noise) if noise.level else sweep(grid, u=U.here)
-
-    return Method(
-        name=name,
-        summary=summary,
-        source=f"After {SOURCE}",
-        parameters=PARAMETERS,
-        update=update,
-        stable_step=None,
-        iterations=1,
-        passes=passes,
-        prepare=noise_values,
-        refresh=refresh,
-        bytes_per_voxel=bytes_per_voxel,
-    )
-
-
-def add_pilot(scene: Scene, noise: Noise) -> None:
+def add_pilot(scene: Scene, noise: GaussianNoise) -> None:
     """A first estimate, by hard thresholding of small blocks."""
     grid = scene.grid
-    threshold = 2.7 + 0.1 * _within(noise.coarseness(grid), 3)
+    threshold = 2.7 + 0.1 * _within(coarseness(grid, noise), 3)
     shrinkage = Shrinkage(_block(grid, 4 if len(grid.axes) == 3 else 6), threshold, taper=1.0)
     scene.apply(sliding_dct(grid, noise, shrinkage, U.name, PILOT.name))
 
 
-def wiener(grid: Grid, noise: Noise, result: str = U.name) -> Operator:
+def wiener(grid: Grid, noise: GaussianNoise, result: str = U.name) -> Operator:
     """Wiener filtering of large blocks. In 3D so many overlap that three in four can be left out."""
     shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=2 if flatness(grid) < 0.5 else 1)
     return sliding_dct(grid, noise, shrinkage, U.name, result, PILOT.name)
 
 
-def add_guided_means(scene: Scene, noise: Noise) -> None:
+def add_guided_means(scene: Scene, noise: GaussianNoise) -> None:
     """The Wiener estimate as `GUIDE`, and the non-local means that it guides."""
     grid = scene.grid
     add_pilot(scene, noise)
@@ -87,9 +52,15 @@ def add_guided_means(scene: Scene, noise: Noise) -> None:
     scene.drop(GUIDE_MEAN.name)
 
 
-def guide_error(grid: Grid, noise: Noise) -> float:
+def guide_error(grid: Grid, noise: GaussianNoise) -> float:
     """The level of white noise in 3D that would leave about the same error in the guide."""
-    return noise.level * math.exp(0.35 * _within(noise.coarseness(grid), 4) + 0.3 * flatness(grid))
+    return noise.level * math.exp(0.35 * _within(coarseness(grid, noise), 4) + 0.3 * flatness(grid))
+
+
+def coarseness(grid: Grid, noise: GaussianNoise) -> float:
+    """The logarithm of how much more of the noise survives a block's mean than of white noise."""
+    sizes = (min(size, WIDEST) for size in grid.shape)
+    return sum(math.log(each[0]) for each in map(dct_variances, noise.correlation, sizes))
 
 
 def flatness(grid: Grid) -> float:

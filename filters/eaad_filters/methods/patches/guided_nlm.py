@@ -1,22 +1,19 @@
 """Non-local means of the noisy voxels, with weights from the sliding DCT's estimate."""
 
 from eaad_filters.compiler.sweep import sweep
-from eaad_filters.core.blocks import Operator
-from eaad_filters.core.grid import Grid
-from eaad_filters.methods.patches.engine import add_guided_means, denoiser
-from eaad_filters.methods.patches.guided_mean import GUIDE, NARROW
-from eaad_filters.methods.patches.noise_model import Noise
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.patches.engine import SOURCE, add_guided_means
+from eaad_filters.methods.patches.guided_mean import GUIDE, NARROW, RESULTS
+from eaad_filters.noise.denoiser import Denoiser
+from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.solver.scene import Scene
 
 
-def finish(grid: Grid, noise: Noise) -> Operator:
-    return sweep(grid, u=GUIDE.here + NARROW.here)
+def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
+    add_guided_means(scene, noise)
+    scene.apply(sweep(scene.grid, u=GUIDE.here + NARROW.here))
+    scene.drop(GUIDE.name, *RESULTS)
 
 
-METHOD = denoiser(
-    "guided-nlm",
-    "Averages voxels that look alike in a cleaned copy; good on sharp edges.",
-    add_guided_means,
-    finish,
-    bytes_per_voxel=24,
-    passes=5,
-)
+SUMMARY = "Averages voxels that look alike in a cleaned copy; good on sharp edges."
+METHOD = Denoiser("guided-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=24)

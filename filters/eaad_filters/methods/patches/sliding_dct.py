@@ -16,8 +16,9 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches import dct_kernel
 from eaad_filters.methods.patches.dct_kernel import ALONG_X, ALONG_Y, ALONG_Z
 from eaad_filters.methods.patches.matrices import WIDEST
-from eaad_filters.methods.patches.noise_model import Noise
 from eaad_filters.methods.patches.tiles import Tile, filled, ring_shape, tiles
+from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.spectrum import dct_basis, dct_variances
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Shrinkage:
 
 
 def sliding_dct(
-    grid: Grid, noise: Noise, shrinkage: Shrinkage, noisy: str, result: str, pilot: str | None = None
+    grid: Grid, noise: GaussianNoise, shrinkage: Shrinkage, noisy: str, result: str, pilot: str | None = None
 ) -> Operator:
     """Hard thresholding of the field `noisy`, or Wiener filtering if there is a `pilot` estimate."""
     compute = _SlidingDct(grid, noise, shrinkage, (noisy, pilot) if pilot else (noisy,), result)
@@ -42,15 +43,9 @@ def sliding_dct(
     return Operator(compute.reads, {result: "float32"}, compute.size[2] - 1, compute, work_bytes)
 
 
-def dct_basis(size: int) -> np.ndarray:
-    """The orthonormal DCT-II, one frequency a row."""
-    basis = np.cos(np.pi / size * np.outer(range(size), np.arange(size) + 0.5))
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
-
-
 class _SlidingDct:
     def __init__(
-        self, grid: Grid, noise: Noise, shrinkage: Shrinkage, reads: tuple[str, ...], result: str
+        self, grid: Grid, noise: GaussianNoise, shrinkage: Shrinkage, reads: tuple[str, ...], result: str
     ) -> None:
         self.grid, self.reads, self.result = grid, reads, result
         self.size = nx, ny, nz = tuple(map(min, shrinkage.size, grid.shape))
@@ -58,7 +53,7 @@ class _SlidingDct:
         self.ring_shape = ring_shape(grid, nz, 2 * (nx - 1) + WIDEST, 2 * (ny - 1))
         self.bases = [dct_basis(size) for size in self.size]
         self.windows = [np.kaiser(size, shrinkage.taper) for size in self.size]
-        x, y, z = (noise.gains(axis, basis) for axis, basis in enumerate(self.bases))
+        x, y, z = map(dct_variances, noise.correlation, self.size)
         variance = np.outer(np.outer(z, x), y)
         self.noise = np.zeros((nz * nx, WIDEST, 2), np.float32)
         self.noise[:, :ny, 0] = variance * (noise.level * shrinkage.threshold) ** 2
