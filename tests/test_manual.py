@@ -54,8 +54,13 @@ def test_the_worked_plugin_installs_and_runs(cli):
     )
     noisy, clean = noisy_layers()
     eaad.write("in.nrrd", noisy)
-    command = [*EAAD, "diffuse", "in.nrrd", "out.nrrd", "--method", "total-variation"]
-    subprocess.run(command, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(["site", *sys.path])}
+    for command in (
+        "diffuse in.nrrd out.nrrd --method total-variation",
+        "denoise in.nrrd lee.nrrd --method lee",
+    ):
+        subprocess.run([*EAAD, *command.split()], env=environment, check=True)
+    assert rms(eaad.read("lee.nrrd").data - clean) < 0.8 * rms(noisy - clean)
     result = eaad.read("out.nrrd").data
     assert rms(result - clean) < 0.6 * rms(noisy - clean)
     assert result.mean() == pytest.approx(noisy.mean())

@@ -139,15 +139,15 @@ def test_a_resumed_run_has_the_whole_trace_and_every_snapshot(cli, monkeypatch):
     whole = {name: Path(name).read_bytes() for name in names()}
     for name in whole:
         Path(name).unlink()
-    measure = Trace._measure
+    measure = Trace.stepped
 
-    def interrupt(self, frame, scene, run):
+    def interrupt(self, run):
         if run.step == 4:
             raise KeyboardInterrupt
-        measure(self, frame, scene, run)
+        measure(self, run)
 
     with monkeypatch.context() as patched:
-        patched.setattr(Trace, "_measure", interrupt)
+        patched.setattr(Trace, "stepped", interrupt)
         patched.setattr("eaad.storage.resuming.LEAST_SECONDS_BETWEEN_SAVES", 0)
         cli(*RUN, *watching, "--checkpoint", "saved", status=130)
     assert "resuming" in cli(*RUN, *watching, "--checkpoint", "saved").err

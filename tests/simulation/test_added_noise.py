@@ -8,7 +8,7 @@ from scipy import stats
 from support.volumes import noisy_ball, random_volume
 
 import eaad
-from eaad.simulation.added_noise import KINDS, Noise, NoisySupply, add_noise
+from eaad.simulation.added_noise import KINDS, AddedNoise, NoisySupply, add_noise
 from eaad.simulation.phantoms import phantom
 from eaad.volumes.supplies import ArraySupply, as_volume
 
@@ -63,7 +63,7 @@ def test_a_percentage_is_of_the_finite_maximum():
 @given(st.sampled_from(KINDS), st.integers(1, 9), st.integers(0, 2**64))
 def test_the_noise_depends_on_the_seed_and_not_on_the_blocks(kind, planes, seed):
     clean = random_volume((5, 4, 9, 2))
-    supply = NoisySupply(ArraySupply(as_volume(clean), "x"), Noise(kind, 0.5, seed=seed))
+    supply = NoisySupply(ArraySupply(as_volume(clean), "x"), AddedNoise(kind, 0.5, seed=seed))
     whole = add_noise(clean, kind, 0.5, seed=seed)
     np.testing.assert_array_equal(np.concatenate(list(supply.blocks(planes))).ravel(), whole.T.ravel())
     assert not np.array_equal(whole, add_noise(clean, kind, 0.5, seed=seed + 1))
