@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from eaad_filters.solver.watching import Run
 
 from eaad.errors import DataError
 from eaad.jobs.diffusion import Diffusion
