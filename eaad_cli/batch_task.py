@@ -14,6 +14,7 @@ import click
 
 from eaad_cli.failures import explain
 from eaad_cli.messages import console
+from eaad_cli.options import relay_notes
 from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths
 from eaad_cli.reading import Reader
 
@@ -74,6 +75,7 @@ def failed(task: Task, cause: str) -> dict[str, Any]:
 def run_task(task: Task) -> dict[str, Any]:
     """The line of the summary. It raises only when it is interrupted."""
     started, console.quiet = time.perf_counter(), task.quiet
+    relay_notes()
     source, target, options = (
         _located(task) if task.folder else (task.source, task.target, dict(task.options))
     )
@@ -85,7 +87,7 @@ def run_task(task: Task) -> dict[str, Any]:
             Path(target).parent.mkdir(parents=True, exist_ok=True)
             # Without its output, what an interrupted run left beside it is unfinished.
             options["force"] |= task.resume
-            report = single_command(task.command).command.callback(source=source, target=target, **options)
+            report = single_command(task.command).run(source, target, reader=Reader.take(options), **options)
     except Exception as error:
         console.show_traceback()
         return failed(task, explain(error)[0])

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eaad_cli.messages import console, printable
-from eaad_cli.output import print_table
+from eaad_cli.output import print_records
 from eaad_cli.reading import Reader
 
 if TYPE_CHECKING:
@@ -19,39 +19,16 @@ if TYPE_CHECKING:
     from eaad.jobs.comparison.trials import Trial
     from eaad_formats import Header
 
-_COLUMNS = {
-    "panel": ("panel", ""),
-    "name": ("name", ""),
-    "iterations": ("steps", ""),
-    "seconds": ("seconds", ".3f"),
-    "psnr": ("PSNR dB", ".2f"),
-    "ssim": ("SSIM", ".4f"),
-    "qilv": ("QILV", ".4f"),
-}
-
 
 class Repeater:
     """Writes the commands for the whole volume, each with an output of its own."""
 
-    def __init__(
-        self,
-        source: str,
-        header: Header,
-        reader: Reader,
-        mask: str | None,
-        intensity_range: tuple[float, float] | None,
-        ignore_spacing: bool,
-    ) -> None:
+    def __init__(self, source: str, header: Header, reader: Reader, options: dict[str, Any]) -> None:
         self._source, self._names = source, Counter[str]()
         self._stem, self._suffix = _output_name(source, header)
-        shared = {
-            "mask": mask,
-            "intensity_range": intensity_range,
-            "spacing": reader.spacing,
-            "lattice": reader.lattice,
-            **reader.layout,
-        }
-        self._options = ["--ignore-spacing"] * ignore_spacing
+        shared = {name: options[name] for name in ("mask", "intensity_range")}
+        shared |= {"spacing": reader.spacing, "lattice": reader.lattice, **reader.layout}
+        self._options = ["--ignore-spacing"] * options["ignore_spacing"]
         for name, value in shared.items():
             if value is not None:
                 values = value if isinstance(value, tuple) else (value,)
@@ -81,10 +58,8 @@ def row_of(number: int, name: str, trial: Trial, crop: Crop) -> dict[str, Any]:
 
 
 def print_rows(rows: Sequence[dict[str, Any]]) -> None:
-    keys = [key for key in _COLUMNS if key in rows[-1]]
-    shown = rows if "psnr" in keys else rows[1:]
-    cells = [[format(row[key], _COLUMNS[key][1]) if key in row else "" for key in keys] for row in shown]
-    print_table([_COLUMNS[key][0] for key in keys], cells, right=[0, *range(2, len(keys))])
+    keys = "panel", "name", "iterations", "seconds", "psnr", "ssim", "qilv"
+    print_records(rows if "psnr" in rows[-1] else rows[1:], keys)
     print("\nOn the whole volume:")
     for row in rows[1:]:  # not in the table, which would break long lines
         print(f"{row['panel']:>5}  {printable(row['command'])}")

@@ -22,6 +22,20 @@ def explain(error: Exception) -> tuple[str, int]:
         return " ".join(error.format_message().split()) + hint, WRONG_USAGE
     if isinstance(error, click.ClickException):
         return error.format_message(), error.exit_code
-    from eaad.errors import ParameterError, describe_failure
+    from eaad.errors import DataError, ParameterError
 
-    return describe_failure(error), WRONG_USAGE if isinstance(error, ParameterError) else FAILED
+    if isinstance(error, ParameterError):
+        return str(error), WRONG_USAGE
+    from eaad_formats import VolumeFileError
+
+    if isinstance(error, DataError | VolumeFileError):
+        return str(error), FAILED
+    if isinstance(error, MemoryError):
+        return (
+            "there is not enough memory. `diffuse` and `denoise` work in slabs if given --max-memory.",
+            FAILED,
+        )
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror, FAILED
+    cause = str(error).strip().partition("\n")[0]
+    return f"unexpected {type(error).__name__}: {cause}\nRun again with --debug for the details.", FAILED

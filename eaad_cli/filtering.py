@@ -74,6 +74,9 @@ def filter_file(
     from eaad_formats import atomic_path, check_path
 
     chosen = Settings(**settings)
+    console.idle(
+        spacing=reader.spacing and chosen.ignore_spacing and "on the filtering beside ignore-spacing"
+    )
     destination = chosen.destination(target).check()
     if report and report != "-":
         check_path(report, chosen.force)

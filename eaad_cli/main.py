@@ -56,7 +56,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     try:
         status = cli.main(arguments, "eaad", standalone_mode=False)
         sys.stdout.flush()
-        return status if isinstance(status, int) else 0  # a filter gives its report, for `batch`
+        return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code

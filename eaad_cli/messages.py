@@ -49,6 +49,11 @@ class Console:
             if (collected := _collected.get()) is not None:
                 collected.append(text)
 
+    def idle(self, **reasons: object) -> None:
+        from eaad.errors import no_effect
+
+        self.warn(no_effect(**reasons))
+
     def error(self, text: str) -> None:
         self._print(f"error: {text}")
 

@@ -11,6 +11,30 @@ from typing import Any
 from eaad_cli.messages import printable
 
 _UNWRAPPED = 10_000
+_COLUMNS = {
+    "file": ("file", "s"),
+    "panel": ("panel", "d"),
+    "name": ("name", "s"),
+    "iterations": ("steps", "d"),
+    "seconds": ("seconds", ".3f"),
+    "mse": ("MSE", ".5g"),
+    "psnr": ("PSNR dB", ".2f"),
+    "snr": ("SNR dB", ".2f"),
+    "ssim": ("SSIM", ".4f"),
+    "qilv": ("QILV", ".4f"),
+    "residual_noise": ("residual noise", ".4g"),
+    "relative_contrast": ("relative contrast", ".4g"),
+}
+
+
+def print_records(rows: Sequence[dict[str, Any]], keys: Iterable[str]) -> None:
+    """A table of those keys that the last row has and that make a column."""
+    shown = {key: _COLUMNS[key] for key in keys if key in rows[-1] and key in _COLUMNS}
+    cells = [
+        [format(row[key], style) if key in row else "" for key, (_, style) in shown.items()] for row in rows
+    ]
+    numbers = [place for place, (_, style) in enumerate(shown.values()) if style != "s"]
+    print_table([heading for heading, _ in shown.values()], cells, right=numbers)
 
 
 def print_table(
@@ -39,6 +63,10 @@ def print_table(
             terminal.print(Text(printable(title), style="bold"))
         terminal.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_json(records: Iterable[Any]) -> None:
+    print("\n".join(map(to_json, records)))
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

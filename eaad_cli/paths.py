@@ -8,13 +8,14 @@ from typing import Any
 
 import click
 
-SIDE_INPUTS = ("mask", "reference")
-SIDE_OUTPUTS = ("report", "preview", "trace", "trace_plot", "residual", "save_map")
+SIDE_INPUTS = ("mask", "reference", "noise_map", "repeat", "phase")
+SIDE_OUTPUTS: tuple[str, ...] = ("report", "preview", "trace", "trace_plot", "residual", "html")
+SIDE_OUTPUTS += ("save_map", "save_noise_map", "save_phase")
 OTHER_PATHS = ("preset", "scratch", "checkpoint", "save_as")
 
 
 def changed_paths(
-    options: Mapping[str, Any], names: Iterable[str], change: Callable[[str], str]
+    options: Mapping[str, Any], names: Iterable[str], change: Callable[[str], object]
 ) -> dict[str, Any]:
     """New values for those of the named options that were given."""
     return {
@@ -39,9 +40,6 @@ def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Se
 
 
 def _paths(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
-    given = changed_paths(options, names, str).values()
-    return [
-        path
-        for value in given
-        for path in ([value] if isinstance(value, str) else [each[1] for each in value])
-    ]
+    found: list[Any] = []
+    changed_paths(options, names, found.append)
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from eaad_cli.messages import console
+from eaad_cli.options import Decorator
 
 if TYPE_CHECKING:
     from eaad.volumes.supplies import Supply
@@ -25,9 +27,18 @@ at_option = click.option(
 volume_option = click.option(
     "--volume", type=click.IntRange(0), metavar="N", help="Which volume of a series, from 0. [default: 0]"
 )
-window_option = click.option(
-    "--window", type=float, nargs=2, metavar="LO HI", help="Black and white. [default: from the slices]"
-)
+
+
+def _ordered(context: click.Context, option: click.Parameter, ends: tuple[float, float] | None) -> object:
+    if ends and not -math.inf < ends[0] < ends[1] < math.inf:
+        raise click.BadParameter("give two finite numbers, the lower first")
+    return ends
+
+
+def window_option(help: str = "Black and white. [default: from the slices]") -> Decorator:
+    return click.option("--window", type=float, nargs=2, callback=_ordered, metavar="LO HI", help=help)
+
+
 title_option = click.option(
     "--title", "titles", multiple=True, metavar="TEXT", help="In place of a name; one for each FILE."
 )

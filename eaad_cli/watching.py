@@ -30,13 +30,10 @@ watch_options = together(
 
 def take_preview(options: dict[str, Any]) -> list[SideOutput]:
     """The side output that `preview_option` asks for. It removes that option from `options`."""
-    path = options.pop("preview")
-    if not path:
+    if not (path := options.pop("preview")):
         return []
-    from eaad.pictures.figures import check_picture
     from eaad.side_outputs.preview import Preview
 
-    check_picture(path, options.get("force", False))
     return [Preview(path)]
 
 

@@ -79,7 +79,7 @@ def trace(data: np.ndarray, dt: float, truth: np.ndarray | None) -> tuple[np.nda
     """D(n) and S(n). Given a truth, D is measured from it."""
     observer = Trace(open_reference=None if truth is None else lambda resources: supply(truth))
     job = Diffusion.choose(None, "denoising", {"dt": dt}, allow_unstable=True)
-    Filtering(job, supply(data), Settings(GREY_LEVELS), observers=[observer]).to_volume()
+    Filtering(job, supply(data), Settings(GREY_LEVELS), side_outputs=[observer]).to_volume()
     distances = [row["D"] if truth is None else math.sqrt(row["mse"]) for row in observer.rows]
     return np.array(distances), np.array([row["S"] for row in observer.rows])
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eaad.api.images import unwrap
+from eaad.errors import no_effect
 from eaad.running.filtering import Filtering
 from eaad.running.job import Job
 from eaad.running.settings import Settings
@@ -37,7 +38,8 @@ def filter_data(
         result = filter_lazily(filtering, data, mask.data if isinstance(mask, Volume) else mask)
     else:
         result = like(data, filtering.to_volume())
-    warn(filtering.warnings)
+    both = spacing is not None and settings.ignore_spacing
+    warn(filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing"))
     return restore(result)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.parameters import Values
+from eaad_filters.core.parameters import Values, no_effect
 from eaad_filters.methods.registry import DEFAULT_METHOD, find_method
 from eaad_filters.noise.denoiser import Denoiser, remove_noise
 from eaad_filters.solver.method import Method
@@ -49,15 +49,14 @@ class Diffusion:
     def bytes_per_voxel(self) -> int:
         return self.method.bytes_per_voxel
 
-    @property
-    def whole_volume_bytes(self) -> int:
-        return self.method.whole_volume_bytes
-
     def parameters(self, grid: Grid) -> dict[str, Any]:
         return {"method": self.method.name, **self.method.resolve(self.given, grid, self.allow_unstable)}
 
     def idle_options(self, grid: Grid) -> list[str]:
-        return []
+        values = self.parameters(grid)
+        stable = not (isinstance(self.method, Method) and self.method.is_unstable(values, grid))
+        needless = no_effect(allow_unstable=self.allow_unstable and stable and "on a stable time step")
+        return self.method.idle_parameters(self.given, values) + needless
 
     def perform(self, run: Run) -> dict[str, Any]:
         values = self.method.resolve(self.given, run.scene.grid, self.allow_unstable)

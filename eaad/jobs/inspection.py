@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,17 +14,34 @@ from eaad.volumes.grids import orientation
 from eaad.volumes.supplies import Supply, planes_per_block
 
 
-def describe_volume(supply: Supply) -> dict[str, Any]:
-    """What the file does not state is None. The range is that of the finite voxels."""
+def _just_read(supply: Supply) -> dict[str, Any]:
+    deque(supply.blocks(planes_per_block(supply.header)), maxlen=0)
+    return {}
+
+
+def describe_volume(supply: Supply, also: Callable[[Supply], dict[str, Any]] = _just_read) -> dict[str, Any]:
+    """What the file does not state is None. The range is that of the finite voxels.
+
+    `also` finds more facts in the same reading. It must go through the supply once.
+    """
     header, geometry = supply.header, supply.header.geometry
-    ends, nans, infinities = [], 0, 0
-    for block in supply.blocks(planes_per_block(header)):
+    ends: list[float] = []
+    nans = infinities = 0
+
+    def tally(block: np.ndarray) -> np.ndarray:
+        nonlocal nans, infinities
+        values = block
         if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
             nans += int(np.count_nonzero(np.isnan(block)))
             infinities += int(np.count_nonzero(np.isinf(block)))
-            block = block[finite]
-        if block.size:
-            ends += [block.min().item() + 0, block.max().item() + 0]
+            values = block[finite]
+        if values.size:
+            ends.extend((values.min().item() + 0, values.max().item() + 0))
+        return block
+
+    tallied: Any = copy.copy(supply)
+    tallied.blocks = lambda planes: map(tally, supply.blocks(planes))
+    more = also(tallied)
     return {
         "shape": header.shape,
         "dtype": header.dtype.name,
@@ -38,4 +58,5 @@ def describe_volume(supply: Supply) -> dict[str, Any]:
         "inf_count": infinities,
         "history": header.history,
         "fields": dict(header.fields),
+        **more,
     }

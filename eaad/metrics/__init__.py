@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +9,12 @@ import numpy as np
 from eaad.errors import DataError, ParameterError
 from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
 from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
-from eaad.running.memory_scenes import memory_scenes
+from eaad.running.placement import Placement
+from eaad.running.settings import Settings
 from eaad.volumes.files import warn
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
-from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_formats import Volume
-from eaad_formats.core.resources import default_threads
 
 
 @dataclass(frozen=True)
@@ -57,10 +55,8 @@ class Evaluation:
     ) -> None:
         if (labels is None) != (label is None):
             raise ParameterError("give the labels and the label together")
-        if threads is not None and threads < 1:
-            raise ParameterError(f"threads must be at least 1, not {threads}")
         self._reference, self._foreground, self._label = reference, foreground, label
-        self._threads = threads or default_threads()
+        self._threads = Settings(threads=threads).threads
         self._aids = {name: aid for name, aid in (("mask", mask), ("labels", labels)) if aid}
         for aid in self._aids.values():
             require_same_grid(reference.name, reference.header, aid.name, aid.header, series=False)
@@ -71,7 +67,8 @@ class Evaluation:
         require_same_grid(self._reference.name, self._reference.header, test.name, test.header)
         values, mask = field_values("test", test.header.dtype), "mask" if "mask" in self._aids else None
         parts, zones = [], []
-        for scene in self._scenes(test):
+        supplies = {REFERENCE: self._reference, "test": test, **self._aids}
+        for scene in Placement(grid_of(test.header, ignore_spacing=True), supplies, self._threads).scenes():
             parts.append(fidelity_sums(scene, values, self._peak, mask, self._foreground))
             if self._label is not None:
                 mark_zones(scene, "labels", self._label)
@@ -93,12 +90,6 @@ class Evaluation:
         return Scores(
             **fidelity(sums, self._peak), data_range=self._peak.size, voxels=sums["voxels"], **tissue
         )
-
-    def _scenes(self, test: Supply) -> Iterator[MemoryScene]:
-        header = self._reference.header
-        grid = grid_of(header, ignore_spacing=True)
-        supplies = {REFERENCE: self._reference, "test": test, **self._aids}
-        return memory_scenes(grid, supplies, header.frames, self._threads)
 
 
 def evaluate(

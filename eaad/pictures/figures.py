@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,9 +62,11 @@ _STYLE: dict[str, Any] = {
 }
 
 
-def check_picture(path: str | os.PathLike[str], force: bool = False) -> None:
-    if Path(path).suffix.lower() not in _METADATA:
-        raise ParameterError(f"{path}: a picture's name must end in .png, .pdf or .svg")
+def check_picture(
+    path: str | os.PathLike[str], force: bool = False, kinds: Collection[str] = _METADATA
+) -> None:
+    if Path(path).suffix.lower() not in kinds:
+        raise ParameterError(f"{path}: this picture's name must end in {' or '.join(kinds)}")
     check_path(path, force)
 
 

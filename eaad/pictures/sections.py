@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eaad.errors import ParameterError
+from eaad.errors import DataError, ParameterError
 from eaad.volumes.grids import orientation
+from eaad.volumes.supplies import Supply, frames_of
 from eaad_formats import Header, Volume
 
 Point = tuple[int, int, int]
@@ -72,6 +73,15 @@ def chosen_point(header: Header, at: Sequence[int] | None = None) -> Point:
         last = " ".join(str(size - 1) for size in header.shape[:3])
         raise ParameterError(f"voxel {x} {y} {z} is outside the volume, which runs from 0 0 0 to {last}")
     return x, y, z
+
+
+def chosen_frame(supply: Supply, frame: int, planes: int) -> Iterator[np.ndarray]:
+    """The blocks of one volume of a series."""
+    if frame >= (frames := supply.header.frames):
+        raise DataError(f"{supply.name} has no volume {frame}: the last is {frames - 1}")
+    for index, blocks in enumerate(frames_of(supply, planes, frames)):
+        # The others are read too, so that a pipe is not broken and damage is noticed.
+        yield from (block for block in blocks if index == frame)
 
 
 def shown_normals(header: Header) -> list[int]:

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import os
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from eaad.errors import DataError, ParameterError
+from eaad.errors import DataError
 from eaad.pictures.curves import draw_profiles, mark_profile
 from eaad.pictures.figures import drawable, picture, place_axes
 from eaad.pictures.panel import Column, Panel
-from eaad.pictures.sections import Point, Section, chosen_point, cut_sections, shown_normals
+from eaad.pictures.sections import Point, Section, chosen_frame, chosen_point, cut_sections, shown_normals
 from eaad.volumes.grids import require_same_grid
-from eaad.volumes.supplies import Supply, frames_of, planes_per_block
+from eaad.volumes.supplies import Supply, planes_per_block
 from eaad_formats import Header, Volume
 
 if TYPE_CHECKING:
@@ -56,25 +55,16 @@ class View:
     histogram: bool = False
     threads: int = 1
 
-    def __post_init__(self) -> None:
-        if self.window and not -math.inf < self.window[0] < self.window[1] < math.inf:
-            raise ParameterError(f"the window must be two finite numbers, the lower first, not {self.window}")
-
     def take(self, supply: Supply, title: str) -> Shown:
         """Read a volume through once. Only a histogram needs more of it kept than three slices."""
         header = supply.header
-        if 1 < header.frames <= self.frame:
-            raise DataError(f"{supply.name} has the volumes 0 to {header.frames - 1}, and no {self.frame}")
         point, volume = chosen_point(header, self.at), None
         planes = header.shape[2] if self.histogram else planes_per_block(header)
-        for index, blocks in enumerate(frames_of(supply, planes, header.frames)):
-            if index != min(self.frame, header.frames - 1):
-                deque(blocks, maxlen=0)  # to the end, so that a pipe is not broken and damage is noticed
-                continue
-            if self.histogram:
-                whole = next(blocks)
-                volume, blocks = Volume(whole.T, header), iter([whole])
-            sections = cut_sections(header, blocks, point, (0, 1, 2))
+        blocks = chosen_frame(supply, self.frame if header.frames > 1 else 0, planes)
+        if self.histogram:
+            (whole,) = blocks
+            volume, blocks = Volume(whole.T, header), iter([whole])
+        sections = cut_sections(header, blocks, point, (0, 1, 2))
         return Shown(supply.name, drawable(title), header, point, dict(enumerate(sections)), volume)
 
     def save(self, subjects: Sequence[Shown], path: str | os.PathLike[str], force: bool = False) -> None:

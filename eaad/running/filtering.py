@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from eaad.running.job import Job, Occasion, SideOutput
+from eaad.errors import no_effect
+from eaad.running.job import Job, Occasion, SideOutput, idle_options
 from eaad.running.placement import Placement, require_memory
 from eaad.running.settings import Settings
 from eaad.version import __version__
@@ -51,7 +52,7 @@ class Filtering:
         self.grid = grid_of(supply.header, settings.ignore_spacing)
         self.threads = settings.threads or default_threads()
         self.parameters = job.parameters(self.grid)
-        self.warnings = job.idle_options(self.grid)
+        self.warnings = idle_options([job], supply.header, settings)
         self._cast = Caster(output_type(settings.dtype, supply.header.dtype))
         self._supplies = {INPUT: supply}
         self._placement = Placement(self.grid, self._supplies, self.threads)
@@ -74,9 +75,10 @@ class Filtering:
             field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
             for each in self.side_outputs:
                 require_memory(settings, each.drawing_bytes, self.supply.name, "of the picture")
-            self._placement.plan(
-                settings, field_bytes, self.job.whole_volume_bytes, os.fspath(path), resources
-            )
+            whole_bytes = self.job.method.whole_volume_bytes
+            self._placement.plan(settings, field_bytes, whole_bytes, os.fspath(path), resources)
+            fits = self._placement.name == "memory"
+            self.warnings += no_effect(scratch=settings.scratch and fits and "on a run that fits in memory")
             if settings.checkpoint:
                 self._open_checkpoint(Path(settings.checkpoint), resources)
             if settings.scheduler and split_suffix(path)[1].lower().endswith(".zarr"):
@@ -142,13 +144,13 @@ class Filtering:
     @contextmanager
     def _opened(self) -> Iterator[ExitStack]:
         with self._timed("total"), ExitStack() as resources:
-            about = self.supply.name, self.supply.header, self.header, self.parameters, self.settings
+            about = self.supply.header, self.header, self.parameters, self.settings
             for each in self.side_outputs:
-                each.open(Occasion(*about, resources, self._attach))
+                each.open(Occasion(*about, resources, self._attach, self.warnings))
             yield resources
             self.warnings += self._cast.warnings
             for each in self.side_outputs:
-                self.warnings += each.close()
+                each.close()
 
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:

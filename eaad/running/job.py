@@ -7,9 +7,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from eaad.errors import no_effect
 from eaad.running.settings import Settings
+from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import Supply
 from eaad_filters.core.grid import Grid
+from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run, Watcher
 from eaad_formats import Header
 
@@ -19,16 +22,15 @@ class Job(Protocol):
     def command(self) -> str: ...
 
     @property
-    def revision(self) -> int:
-        """Rises when its results change. A checkpoint of another revision is started again."""
+    def method(self) -> Declaration: ...
 
     @property
     def bytes_per_voxel(self) -> int:
         """The most that its fields take at one time, beside the input."""
 
     @property
-    def whole_volume_bytes(self) -> int:
-        """Bytes a voxel that it needs in memory at once; 0 if it works in slabs."""
+    def revision(self) -> int:
+        """Rises when its results change. A checkpoint of another revision is started again."""
 
     def idle_options(self, grid: Grid) -> list[str]:
         """A warning for each given option that can have no effect."""
@@ -40,11 +42,18 @@ class Job(Protocol):
         """Leave the result in `U`, and return what the report should say about this frame."""
 
 
+def idle_options(jobs: Iterable[Job], header: Header, settings: Settings) -> list[str]:
+    """A warning for each option that none of the jobs has a use for."""
+    grid = grid_of(header, settings.ignore_spacing)
+    idle = set.intersection(*(set(job.idle_options(grid)) for job in jobs))
+    cubes = settings.ignore_spacing and grid == grid_of(header)
+    return sorted(idle) + no_effect(ignore_spacing=cubes and "on voxels that are cubes")
+
+
 @dataclass(frozen=True)
 class Occasion:
     """What a side output is told before the first voxel is read."""
 
-    name: str
     header: Header
     """The input's."""
     output: Header
@@ -54,6 +63,8 @@ class Occasion:
     """Closed when the run ends, however it ends."""
     attach: Callable[[str, Supply], None]
     """Has every frame's scene hold another volume on the same grid, under this name and in its own type."""
+    warnings: list[str]
+    """The run's, to add to."""
 
 
 class SideOutput(Watcher):
@@ -67,6 +78,5 @@ class SideOutput(Watcher):
     def open(self, occasion: Occasion) -> None:
         """Check paths and options here, so that a mistake costs no work."""
 
-    def close(self) -> Iterable[str]:
-        """Write what is left to write, after the output, and give any warnings."""
-        return ()
+    def close(self) -> None:
+        """Write what is left to write, after the output."""

@@ -16,7 +16,7 @@ from eaad_filters.solver.greyscale import INPUT, MASK, RESULT
 
 def filter_lazily(filtering: Filtering, data: Any, mask: Any) -> Any:
     """A Dask array with the shape and chunks of `data`, and the bytes of a run in memory."""
-    if filtering.job.whole_volume_bytes:
+    if filtering.job.method.whole_volume_bytes:
         raise ParameterError(
             f"{filtering.parameters['method']} needs the whole volume; compute the Dask array first"
         )
@@ -25,7 +25,7 @@ def filter_lazily(filtering: Filtering, data: Any, mask: Any) -> Any:
         given = {INPUT: data} if mask is None else {INPUT: data, MASK: dask.array.asarray(mask)}
         scene = LazyScene(filtering.grid, **{name: _frame(array, index) for name, array in given.items()})
         scene.apply(filtering.filter_scene(index, scene))
-        frames.append(scene.array(RESULT).map_blocks(_cast, header.dtype, dtype=header.dtype))
+        frames.append(scene.array(RESULT).map_blocks(Caster(header.dtype), dtype=header.dtype))
     return dask.array.stack(frames).reshape(data.shape[::-1]).T.rechunk(data.chunks)
 
 
@@ -34,7 +34,3 @@ def _frame(array: Any, index: int) -> Any:
     array = array[:, :, np.newaxis] if array.ndim == 2 else array
     series = array.shape[:2:-1]
     return array.T[np.unravel_index(index % np.prod(series, dtype=int), series)]
-
-
-def _cast(block: np.ndarray, to: np.dtype) -> np.ndarray:
-    return Caster(to)(block)

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import DataError
-from eaad.running.memory_scenes import memory_scenes
 from eaad.running.settings import Settings
 from eaad.volumes.supplies import Supply, frames_of, planes_per_block
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.solver.greyscale import INPUT
+from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
-from eaad_formats.core.resources import default_memory, resident_bytes, show_bytes
+from eaad_formats.core.resources import default_memory, default_threads, resident_bytes, show_bytes
 
 # The compiler, should it be needed, and the blocks on their way to and from the files.
 _OVERHEAD = 200 * 10**6
@@ -33,9 +33,9 @@ _log = logging.getLogger("eaad.placement")
 
 
 class Placement:
-    def __init__(self, grid: Grid, supplies: Mapping[str, Supply], threads: int) -> None:
-        """In memory, until `plan` finds otherwise."""
-        self._grid, self._supplies, self._threads = grid, supplies, threads
+    def __init__(self, grid: Grid, supplies: Mapping[str, Supply], threads: int | None) -> None:
+        """In memory, until `plan` finds otherwise. The first supply says how many frames there are."""
+        self._grid, self._supplies, self._threads = grid, supplies, threads or default_threads()
         self._workers: Any = None
         self.name = "memory"
 
@@ -80,14 +80,14 @@ class Placement:
 
     def scenes(self) -> Iterator[Scene]:
         """Each frame's scene, holding the supplies."""
-        header = self._supplies[INPUT].header
-        if not self._workers:
-            yield from memory_scenes(self._grid, self._supplies, header.frames, self._threads)
-            return
-        planes = planes_per_block(header)
+        header, depth = next(iter(self._supplies.values())).header, self._grid.shape[2]
+        planes = planes_per_block(header) if self._workers else depth
         feeds = {name: frames_of(supply, planes, header.frames) for name, supply in self._supplies.items()}
         for index in range(header.frames):
-            yield self._stored_scene(index, feeds, runs(range(self._grid.shape[2]), planes))
+            if self._workers:
+                yield self._stored_scene(index, feeds, runs(range(depth), planes))
+            else:
+                yield MemoryScene(self._grid, self._threads, **{n: next(next(f)) for n, f in feeds.items()})
 
     def _stored_scene(
         self, index: int, feeds: Mapping[str, Iterator[Iterator[np.ndarray]]], pieces: list[range]

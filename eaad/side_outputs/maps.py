@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +32,3 @@ class SavedMap(SideOutput):
 
     def ends(self, run: Run) -> None:
         self._volume.add_frame(planes.astype(np.float32) for planes in run.scene.planes(self._name))
-
-    def close(self) -> Iterable[str]:
-        return self._volume.warnings

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
@@ -46,11 +44,10 @@ class Preview(SideOutput):
             Column("removed", removed, signed=True),
         ]
 
-    def close(self) -> Iterable[str]:
+    def close(self) -> None:
         panel = Panel(self._columns)
         with picture(self._path, self._occasion.settings.force, panel.size) as figure:
             panel.draw(figure)
-        return ()
 
 
 def _middle_of_inside(scene: Scene) -> list[int] | None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from eaad.running.job import Occasion, SideOutput
@@ -35,6 +33,3 @@ class Residual(SideOutput):
             return np.subtract(before, after, out=difference, where=np.isfinite(before))
 
         self._volume.add_frame(run.scene.scan(Probe([INPUT, run.result(self._output_type)], removed)))
-
-    def close(self) -> Iterable[str]:
-        return self._volume.warnings

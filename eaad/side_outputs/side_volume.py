@@ -23,15 +23,14 @@ class SideVolume:
             raise ParameterError("only the main output can go to standard output; name a file")
         self._destination = occasion.settings.destination(path).check(header)
         self.path, self.header, self.frames_added = path, header, 0
-        self.warnings: tuple[str, ...] = ()
-        self._resources = occasion.resources
+        self._resources, self._warnings = occasion.resources, occasion.warnings
         self._waiting: IO[bytes] | None = None
 
     def add_frame(self, blocks: Iterable[np.ndarray]) -> None:
         """The next frame's planes, in the header's type."""
         self.frames_added += 1
         if self.frames_added == self.header.frames:
-            self.warnings = self._destination.write(self.header, self._after_waiting(blocks))
+            self._warnings += self._destination.write(self.header, self._after_waiting(blocks))
             return
         if self._waiting is None:
             self._waiting = self._resources.enter_context(tempfile.TemporaryFile(dir=Path(self.path).parent))  # noqa: SIM115

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,9 +73,10 @@ class Snapshots(SideOutput):
         header = replace(occasion.output, history=history)
         return SideVolume(self.path(step), header, occasion)
 
-    def close(self) -> Iterable[str]:
+    def close(self) -> None:
+        warn = self._occasion.warnings.append
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]
         if not (saved or self._kept):
-            yield f"no snapshot was saved, as the run ended before step {self.every}."
+            warn(f"no snapshot was saved, as the run ended before step {self.every}.")
         elif saved and saved[-1] < self._furthest and not self._kept:
-            yield f"the snapshots end at step {saved[-1]}, the last that every volume of the series reached."
+            warn(f"the snapshots end at step {saved[-1]}, the last that every volume of the series reached.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from eaad.metrics.fidelity import METRICS, REFERENCE, Peak, fidelity, fidelity_sums
@@ -12,7 +12,6 @@ from eaad.pictures.curves import draw_trace, trace_size
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.running.job import Occasion, SideOutput
 from eaad.side_outputs.tables import write_csv
-from eaad.volumes.grids import require_same_grid
 from eaad.volumes.supplies import Supply, planes_per_block
 from eaad_filters.compiler.fields import INSIDE, Stored, U
 from eaad_filters.solver.run import Run, distance_from, speed
@@ -48,9 +47,8 @@ class Trace(SideOutput):
             check_picture(self._plot, occasion.settings.force)
         if self._open_reference:
             reference = self._open_reference(occasion.resources)
-            require_same_grid(occasion.name, occasion.header, reference.name, reference.header, series=False)
-            self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)))
             occasion.attach(REFERENCE, reference)
+            self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)))
 
     def begins(self, run: Run) -> None:
         run.scene.alias(_START.name, U.name)
@@ -73,7 +71,7 @@ class Trace(SideOutput):
             time = round(step * run.values.get("dt", 1.0), 9)
             self.rows.append({"iteration": step, "time": time, **measured, "volume": run.frame})
 
-    def close(self) -> Iterable[str]:
+    def close(self) -> None:
         force = self._occasion.settings.force
         if self._table == "-":
             write_csv(sys.stdout, self.rows)
@@ -83,4 +81,3 @@ class Trace(SideOutput):
         if self._plot:
             with picture(self._plot, force, trace_size(self.rows)) as figure:
                 draw_trace(figure, self.rows)
-        return ()

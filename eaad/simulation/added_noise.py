@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from eaad.errors import DataError, ParameterError, did_you_mean
+from eaad.errors import DataError, ParameterError, did_you_mean, no_effect
 from eaad.volumes.casting import Caster, output_type
 from eaad.volumes.files import retyped, warn
 from eaad.volumes.history import with_history
@@ -105,7 +105,8 @@ class NoisySupply:
         folded = (
             f"{self.name}: Rician noise is a magnitude, so {self._negative} negative voxels turned positive."
         )
-        return [folded] * bool(self._negative) + self._cast.warnings
+        idle = no_effect(seed=self._noise.seed is not None and not self.level and "at level 0")
+        return [folded] * bool(self._negative) + idle + self._cast.warnings
 
     def _corrupt(self, clean: np.ndarray, random: np.random.Generator) -> np.ndarray:
         level, shape = self.level, clean.shape

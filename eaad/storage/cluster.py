@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +22,8 @@ from eaad.errors import DataError, ParameterError
 from eaad.storage.stores import FolderStore, Store, blaming
 from eaad.version import __version__
 from eaad_filters.core.grid import Grid
+from eaad_filters.core.threads import Item, Result
 from eaad_formats.core.resources import show_bytes
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 15
 _FIRST_WORKER_SECONDS = 3600
@@ -99,12 +97,9 @@ def check_workers(client: Any, shared: Path) -> None:
 
 def worker_memory(client: Any) -> int | None:
     """What the smallest worker may use before Dask pauses it; None if no worker has a limit."""
-    limits = [worker["memory_limit"] for worker in _workers(client) if worker["memory_limit"]]
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
     return min(limits) * 3 // 4 if limits else None
-
-
-def _workers(client: Any) -> list[dict[str, Any]]:
-    return list(client.scheduler_info(n_workers=-1)["workers"].values())
 
 
 class ClusterWorkers:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 import dask.array
@@ -13,12 +13,10 @@ import numpy as np
 from eaad.errors import ParameterError
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import overlap
-from eaad_filters.core.blocks import Block, Operator, Probe, runs, widened
+from eaad_filters.core.blocks import Block, Operator, Probe, T, runs, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.solver.scene import Scene
-
-T = TypeVar("T")
 
 _SLAB_VOXELS = 2**25
 _LEAST_THICKNESS = 16

@@ -10,21 +10,19 @@ import json
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from eaad.storage.saves import Saves
 from eaad.version import __version__
-from eaad_filters.core.blocks import Operator, Probe
+from eaad_filters.core.blocks import Operator, Probe, T
 from eaad_filters.solver.run import Run, Watcher
 from eaad_filters.solver.scene import Scene, ignore
 
 LEAST_SECONDS_BETWEEN_SAVES = 1.0
 _WORK_FOR_EACH_SAVE = 20
 _LOOP = "loop 1"
-
-T = TypeVar("T")
 
 _log = logging.getLogger("eaad.checkpoint")
 

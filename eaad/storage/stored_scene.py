@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from eaad.storage.cluster import ClusterWorkers
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import Store
-from eaad.storage.workers import Workers
-from eaad_filters.core.blocks import Block, Operator, Probe, split, widened
+from eaad.storage.workers import LocalWorkers
+from eaad_filters.core.blocks import Block, Operator, Probe, T, split, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.solver.scene import Scene
-
-T = TypeVar("T")
 
 # What a probe may take for its own arrays, for each voxel that it measures.
 _PROBE_BYTES = 32
 
 
 class StoredScene(Scene):
-    def __init__(self, grid: Grid, workers: Workers) -> None:
+    def __init__(self, grid: Grid, workers: LocalWorkers | ClusterWorkers) -> None:
         super().__init__(grid)
         self._workers = workers
 

@@ -10,21 +10,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO
 
 import numpy as np
 
 from eaad.errors import DataError
 from eaad_filters.core.grid import Grid
-
-
-class Store(Protocol):
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def read(self, planes: range) -> np.ndarray: ...
-
-    def write(self, planes: range, array: np.ndarray) -> None: ...
 
 
 class NamelessStore:
@@ -86,6 +77,9 @@ class FolderStore:
                     file.flush()
                     os.fsync(file.fileno())
             temporary.replace(self.folder / str(planes.start))
+
+
+Store = NamelessStore | FolderStore
 
 
 def overlap(first: range, second: range) -> range:

@@ -4,53 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Protocol, TypeVar
 
 import numpy as np
 
 from eaad.errors import DataError
 from eaad.storage.stores import NamelessStore, Store
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.threads import Threads
+from eaad_filters.core.threads import Item, Result, Threads
 from eaad_formats.core.resources import resident_bytes, show_bytes
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # For what no plan counts: the allocator's slack, a reader's buffers, a few planes of a kernel's own.
 _RESERVE = 24 * 2**20
 _RESERVE_SHARE = 20
 
 
-class Workers(Protocol):
-    count: int
-    """How many slabs are worked on at once."""
-    threads: int
-    """The threads of each."""
-
-    def budget(self) -> int:
-        """The bytes that one slab may take now."""
-
-    def too_small(self, needed: int) -> DataError: ...
-
-    def warm_up(self, work: Callable[[], object]) -> None:
-        """Do a sample of the work, if whatever it compiles or imports would shrink the budget."""
-
-    def store(self, grid: Grid, dtype: np.dtype, pieces: Sequence[range]) -> Store:
-        """Room for a field, given back when nothing refers to it any more."""
-
-    def map(
-        self, work: Callable[[Item], Result], items: Iterable[Item], bytes_each: int
-    ) -> Iterator[Result]: ...
-
-
 class LocalWorkers:
+    """`ClusterWorkers` has the same methods."""
+
     count = 1
+    """How many slabs are worked on at once, each by `threads` threads."""
 
     def __init__(self, name: str, cap: int, threads: int, scratch: Path) -> None:
         self.name, self.cap, self.threads, self.scratch = name, cap, threads, scratch
 
     def budget(self) -> int:
+        """The bytes that one slab may take now."""
         return self.cap - self.cap // _RESERVE_SHARE - _RESERVE - resident_bytes()
 
     def too_small(self, needed: int) -> DataError:
@@ -61,9 +39,11 @@ class LocalWorkers:
         )
 
     def warm_up(self, work: Callable[[], object]) -> None:
+        """Do a sample of the work, as whatever it compiles or imports shrinks the budget."""
         work()
 
     def store(self, grid: Grid, dtype: np.dtype, pieces: Sequence[range]) -> Store:
+        """Room for a field, given back when nothing refers to it any more."""
         return NamelessStore(self.scratch, grid, dtype)
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item], bytes_each: int) -> Iterator[Result]:

@@ -93,6 +93,7 @@ def _run_batch(
     **options: Any,
 ) -> int:
     from eaad.jobs.batch import planning
+    from eaad.storage.cluster import check_workers, connect
     from eaad_formats.core.resources import default_threads
 
     relay_notes()
@@ -108,12 +109,14 @@ def _run_batch(
             f"{finished[0]} exists. Give --resume to skip what is finished, or --force."
         )
     scheduler, threads = options["scheduler"], options["threads"] or default_threads()
+    console.idle(jobs=jobs > 1 and scheduler and "beside a scheduler")
     jobs = max(min(jobs, len(pairings) - len(finished) * resume), 1)
     Path(out_dir).mkdir(parents=True, exist_ok=True)
     counts: Counter[str] = Counter()
     with ExitStack() as stack:
         lines = stack.enter_context(Path(summary).open("a")) if summary and summary != "-" else sys.stdout
-        client = _connect(scheduler, threads, Path(out_dir), stack) if scheduler else None
+        if client := scheduler and stack.enter_context(connect(scheduler, threads)):
+            check_workers(client, Path(out_dir).resolve())
         options |= _share_of_one_job(options["max_memory"], threads, jobs, client)
         tasks = [Task.of(name, pairing, options, resume, remote=bool(client)) for pairing in pairings]
         advance = stack.enter_context(progress(f"{len(tasks)} files"))
@@ -135,14 +138,6 @@ def _checked_suffix(suffix: str | None) -> str | None:
     if suffix and not any(suffix.lower() in format.suffixes for format in FORMATS if format.writer):
         raise click.UsageError(f"no format is written as {suffix}; use a suffix such as .nii.gz or .nrrd")
     return suffix
-
-
-def _connect(scheduler: str, threads: int, out_dir: Path, stack: ExitStack) -> Any:
-    from eaad.storage.cluster import check_workers, connect
-
-    client = stack.enter_context(connect(scheduler, threads))
-    check_workers(client, out_dir.resolve())
-    return client
 
 
 def _share_of_one_job(max_memory: int | None, threads: int, jobs: int, client: Any) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,7 +19,7 @@ from eaad_cli.job_options import (
 )
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
-from eaad_cli.output import to_json
+from eaad_cli.output import print_json
 from eaad_cli.paths import require_distinct
 from eaad_cli.picturing import AXIS, at_option, note_first_volume, volume_option, window_option
 from eaad_cli.progress import progress
@@ -27,7 +27,6 @@ from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
     from eaad.jobs.comparison.candidates import Sweep
-    from eaad.volumes.supplies import Supply
 
 _AIDS = "mask", "reference"
 
@@ -77,7 +76,7 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
     "--crop", "box", metavar="X0:X1,Y0:Y1,Z0:Z1", help="The part to try. [default: 112×112×24 around --at]"
 )
 @volume_option
-@window_option
+@window_option()
 @file_option("--reference", help="The clean volume, to score each panel against.")
 @score_options
 @scope_options
@@ -98,33 +97,42 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
     from eaad.jobs.comparison.candidates import choose_candidates, title_of
     from eaad.jobs.comparison.crop import Crop, cut, require_something_to_filter, whole_range
     from eaad.jobs.comparison.trials import Trials, save_sheet
+    from eaad.pictures.figures import check_picture
+    from eaad.running.job import idle_options
     from eaad.running.settings import Settings
-    from eaad.volumes.grids import grid_of
+    from eaad.volumes.grids import require_same_grid
 
-    _check_options(source, output, options)
-    sweep, ignore_spacing = options["sweep"], options["ignore_spacing"]
+    if not options["reference"] and (options["foreground"] or options["data_range"]):
+        raise click.UsageError("--foreground and --data-range are for scores, which need --reference")
+    require_distinct([source, options["mask"], options["reference"]], source, [output])
+    check_picture(output, options["force"])
+    settings = Settings(options["intensity_range"], options["ignore_spacing"], threads=threads)
+    sweep = options["sweep"]
     with ExitStack() as stack:
         supply = stack.enter_context(reader.open(source))
         aids = {key: stack.enter_context(reader.open(options[key])) for key in _AIDS if options[key]}
-        header, frame = supply.header, _check_grids(supply, aids.values(), options["volume"])
+        header, frame = supply.header, options["volume"] or 0
+        note_first_volume(supply, options["volume"])
+        for aid in aids.values():
+            require_same_grid(supply.name, header, aid.name, aid.header, series=False)
         normal = "xyz".index(options["slice"]) if options["slice"] else None
         crop = Crop.choose(header, options["box"], options["at"], normal)
         given = given_parameters(options["assignments"], {"iters": options["iters"]})
         chosen = options["methods"], options["presets"], given, sweep
         candidates = choose_candidates(*chosen, header.lattice, options["allow_unstable"])
         jobs = [candidate.job(crop, header) for candidate in candidates]
-        for job in jobs:
-            job.parameters(grid_of(crop.header(header), ignore_spacing))
+        console.warn(idle_options(jobs, crop.header(header), settings))
         noisy = cut(supply, crop, frame)
-        mask, reference = (cut(aids[key], crop, frame) if key in aids else None for key in _AIDS)
+        cuttings = {key: cut(aid, crop, frame % aid.header.frames) for key, aid in aids.items()}
+        mask, reference = map(cuttings.get, _AIDS)
 
     require_something_to_filter(noisy, mask, crop)
     ends = options["intensity_range"] or whole_range(noisy, mask, threads)
-    settings = Settings(ends, ignore_spacing, threads=threads)
+    settings = replace(settings, intensity_range=ends)
     trials = Trials(crop, noisy, settings, mask, reference, options["foreground"], options["data_range"])
     # A whole run finds the same range itself, unless only some planes were looked at.
     stated = ends if options["intensity_range"] or not noisy.is_complete else None
-    repeater = Repeater(source, header, reader, options["mask"], stated, ignore_spacing)
+    repeater = Repeater(source, header, reader, options | {"intensity_range": stated})
 
     panels = [trials.unfiltered("reference", reference)] if reference else []
     panels.append(trials.unfiltered("input", noisy))
@@ -138,36 +146,5 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
             )
             advance(number / len(jobs))
     save_sheet(panels, output, options["window"], options["force"])
-    if options["as_json"]:
-        print("\n".join(map(to_json, rows)))
-    else:
-        print_rows(rows)
+    (print_json if options["as_json"] else print_rows)(rows)
     console.note(f"drew {output} from the crop {rows[0]['crop']}; the times are for it and its margin")
-
-
-def _check_options(source: str, output: str, options: dict[str, Any]) -> None:
-    from eaad.pictures.figures import check_picture
-    from eaad.running.settings import Settings
-
-    window = options["window"]
-    if window and not -math.inf < window[0] < window[1] < math.inf:
-        raise click.UsageError("the window must be two finite numbers, the lower first")
-    if not options["reference"] and (options["foreground"] or options["data_range"]):
-        raise click.UsageError("--foreground and --data-range are for scores, which need --reference")
-    Settings(options["intensity_range"])
-    require_distinct([source, options["mask"], options["reference"]], source, [output])
-    check_picture(output, options["force"])
-
-
-def _check_grids(source: Supply, others: Iterable[Supply], frame: int | None) -> int:
-    """Gives the volume of the series to try."""
-    from eaad.errors import DataError
-    from eaad.volumes.grids import require_same_grid
-
-    for other in others:
-        require_same_grid(source.name, source.header, other.name, other.header, series=False)
-    frames = source.header.frames
-    note_first_volume(source, frame)
-    if frame and frame >= frames:
-        raise DataError(f"{source.name} has no volume {frame}: the last is {frames - 1}")
-    return frame or 0

@@ -51,6 +51,9 @@ def command(
     with ExitStack() as files:
         parts = [files.enter_context(reader.open(path, destination)) for path in sources]
         supply: Supply = parts[0]
+        console.idle(
+            lattice=len(parts) == 1 and to_lattice == supply.header.lattice and "on a volume that is on it"
+        )
         joined = None
         if len(parts) == 2:
             from eaad.jobs.lattices.joining import Joined

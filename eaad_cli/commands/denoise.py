@@ -75,6 +75,17 @@ def summarise(report: dict[str, Any]) -> list[str]:
     ]
 
 
+def run(source: str, target: str, **options: Any) -> dict[str, Any]:
+    job = take_job(options)
+    require_distinct_files(source, target, options)
+    side_outputs = take_preview(options)
+    if residual := options.pop("residual"):
+        from eaad.side_outputs.residual import Residual
+
+        side_outputs.append(Residual(residual))
+    return filter_file(job, source, target, side_outputs, summarise, **options)
+
+
 @eaad_command("denoise")
 @volume_argument("source", "IN")
 @volume_argument("target", "OUT")
@@ -82,7 +93,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
 @file_option("--residual", help="Save what was removed: the input minus the result.")
 @preview_option
 @filter_options
-def command(source: str, target: str, **options: Any) -> dict[str, Any]:
+def command(**options: Any) -> None:
     """Measure the noise and remove it, with nothing to tune.
 
     OUT's suffix picks its format; - is standard input or output. A diffusion method runs for the number of
@@ -92,11 +103,4 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     eaad denoise in.nii.gz out.nii.gz --preview look.png
     eaad denoise in.nrrd out.nrrd --method eaad --residual removed.nrrd
     """
-    job = take_job(options)
-    require_distinct_files(source, target, options)
-    side_outputs = take_preview(options)
-    if residual := options.pop("residual"):
-        from eaad.side_outputs.residual import Residual
-
-        side_outputs.append(Residual(residual))
-    return filter_file(job, source, target, side_outputs, summarise, **options)
+    run(**options)

@@ -71,6 +71,16 @@ def summarise(report: dict[str, Any]) -> list[str]:
     return [f"{steps} {noun} of {report['method']}{early} on {shape} in {report['timings']['total']:.2f} s"]
 
 
+def run(source: str, target: str, **options: Any) -> dict[str, Any]:
+    job = take_job(options)
+    from eaad.side_outputs.maps import SavedMap
+
+    require_distinct_files(source, target, options)
+    side_outputs = take_side_outputs(source, target, options)
+    side_outputs += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
+    return filter_file(job, source, target, side_outputs, summarise, **options)
+
+
 @eaad_command("diffuse")
 @volume_argument("source", "IN")
 @volume_argument("target", "OUT")
@@ -84,7 +94,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
     help="Save one of the method's maps, such as scale, regions or angle_xy.",
 )
 @filter_options
-def command(source: str, target: str, **options: Any) -> dict[str, Any]:
+def command(**options: Any) -> None:
     """Run one diffusion filter, exactly as parameterised.
 
     OUT's suffix picks its format; - is standard input or output. The defaults shown are those of the method
@@ -94,10 +104,4 @@ def command(source: str, target: str, **options: Any) -> dict[str, Any]:
     eaad diffuse in.nrrd out.nrrd --sigma 1 --iters 25
     eaad diffuse in.nii.gz - --method km --set k=80 | eaad info -
     """
-    job = take_job(options)
-    from eaad.side_outputs.maps import SavedMap
-
-    require_distinct_files(source, target, options)
-    side_outputs = take_side_outputs(source, target, options)
-    side_outputs += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
-    return filter_file(job, source, target, side_outputs, summarise, **options)
+    run(**options)

@@ -5,7 +5,6 @@ import functools
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import click
 
@@ -13,19 +12,8 @@ from eaad_cli.failures import FAILED
 from eaad_cli.job_options import score_options
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, json_option, volume_argument
-from eaad_cli.output import print_table, to_json
+from eaad_cli.output import print_records, to_json
 from eaad_cli.reading import Reader, read_options
-
-_COLUMNS = {
-    "file": ("file", ""),
-    "mse": ("MSE", ".5g"),
-    "psnr": ("PSNR dB", ".2f"),
-    "snr": ("SNR dB", ".2f"),
-    "ssim": ("SSIM", ".4f"),
-    "qilv": ("QILV", ".4f"),
-    "residual_noise": ("residual noise", ".4g"),
-    "relative_contrast": ("relative contrast", ".4g"),
-}
 
 
 @eaad_command("evaluate")
@@ -61,8 +49,6 @@ def command(
     """
     if as_json and as_csv:
         raise click.UsageError("give --json or --csv, not both")
-    if (labels is None) != (label is None):
-        raise click.UsageError("give --labels and --label together")
     if [reference, *tests, mask, labels].count("-") > 1:
         raise click.UsageError("only one volume can come from standard input")
     from eaad.errors import DataError
@@ -93,11 +79,5 @@ def command(
     if rows and as_csv:
         write_csv(sys.stdout, rows)
     elif rows and not as_json:
-        _print_scores(rows)
+        print_records(rows, rows[0])
     return 0 if len(rows) == len(tests) else FAILED
-
-
-def _print_scores(rows: Sequence[dict[str, Any]]) -> None:
-    keys = [key for key in _COLUMNS if key in rows[0]]
-    cells = [[format(row[key], _COLUMNS[key][1]) for key in keys] for row in rows]
-    print_table([_COLUMNS[key][0] for key in keys], cells, right=range(1, len(keys)))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eaad_cli.job_options import methods_option, preset_option, scope_options, set_option
+from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
 from eaad_cli.output import print_table, to_json
 from eaad_cli.paths import require_distinct
@@ -72,6 +73,7 @@ def command(
     from eaad.jobs.foc.characteristics import Tracer
     from eaad.jobs.foc.plot import SIZE, draw_characteristics
     from eaad.pictures.figures import check_picture, picture
+    from eaad.running.job import idle_options
     from eaad.running.settings import Settings
 
     given = {**assignments, "iters": iters, "stop": "iters"}
@@ -79,14 +81,15 @@ def command(
         name: Diffusion.choose(name, None, given) for name in methods or (() if presets else _SOUZAS_METHODS)
     }
     jobs |= {name: Diffusion.choose(None, name, given) for name in presets}
+    console.idle(force=force and not plot and "without a plot")
     if plot:
         require_distinct([source, labels, mask], "-", [plot])
         check_picture(plot, force)
     with ExitStack() as stack:
         opened = functools.partial(reader.open_rereadable, resources=stack)
-        tracer = Tracer(
-            opened(source), opened(labels), label, Settings(**settings), opened(mask) if mask else None
-        )
+        noisy, chosen = opened(source), Settings(**settings)
+        tracer = Tracer(noisy, opened(labels), label, chosen, opened(mask) if mask else None)
+        console.warn(idle_options(jobs.values(), noisy.header, chosen))
         parameters = {name: job.parameters(tracer.grid) for name, job in jobs.items()}
         curves = {}
         for name, job in jobs.items():

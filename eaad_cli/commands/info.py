@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,11 @@ def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, 
     for path in paths:
         try:
             with reader.open(path) as source:
-                found = _with_noise(source, path, threads) if noise else describe_volume(source)
+                found = (
+                    describe_volume(source, functools.partial(_noise, threads))
+                    if noise
+                    else describe_volume(source)
+                )
                 facts = {"file": path, "format": source.format, **found}
         except VolumeFileError as error:
             if console.debug:
@@ -44,15 +49,12 @@ def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, 
     return status
 
 
-def _with_noise(source: Supply, path: str, threads: int) -> dict[str, Any]:
+def _noise(threads: int, supply: Supply) -> dict[str, Any]:
     """As in a report, the top level describes the first volume of a series, and "volumes" each of them."""
     from eaad.jobs.denoising.measuring import describe_noise
-    from eaad.jobs.inspection import describe_volume
-    from eaad.volumes.supplies import rereadable
 
-    supply = rereadable(source, path)
     volumes = describe_noise(supply, threads=threads)
-    return describe_volume(supply) | volumes[0] | {"volumes": volumes}
+    return volumes[0] | {"volumes": volumes}
 
 
 def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:

@@ -67,4 +67,4 @@ def command(
     for supply, path, _ in outputs:
         Destination(path, **writing).check(supply.header)
     for supply, path, kind in outputs:
-        console.warn(Destination(path, **writing).copy(supply, kind))
+        console.warn([*supply.warnings, *Destination(path, **writing).copy(supply, kind)])

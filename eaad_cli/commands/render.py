@@ -7,7 +7,7 @@ import click
 
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, volume_argument
-from eaad_cli.picturing import note_first_volume, title_option, titles_for, volume_option
+from eaad_cli.picturing import note_first_volume, title_option, titles_for, volume_option, window_option
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
 
@@ -32,7 +32,7 @@ def _size(context: click.Context, option: click.Parameter, text: str) -> tuple[i
 @click.option(
     "--iso", type=float, metavar="V", help="The surface's value. [default: between dark and bright]"
 )
-@click.option("--window", type=float, nargs=2, metavar="LO HI", help="dvr, mip: from clear to solid white.")
+@window_option("dvr, mip: from clear to solid white.")
 @click.option(
     "--opacity",
     type=click.FloatRange(0, min_open=True),
@@ -82,11 +82,12 @@ def command(
     eaad render vessels.nrrd -o vessels.png --mode mip
     """
     titles = titles_for(sources, titles) if titles or len(sources) > 1 else []
+    from eaad.pictures.figures import check_picture
     from eaad.pictures.rendering.renderer import Renderer
-    from eaad.pictures.rendering.sheet import check_sheet, save_sheet
+    from eaad.pictures.rendering.sheet import save_sheet
 
     renderer = Renderer(frame=volume or 0, white=background == "white", **settings)
-    check_sheet(output, force)
+    check_picture(output, force, [".png"])
     pictures = []
     for path in sources:
         with reader.open(path) as supply, progress(f"rendering {supply.name}") as advance:

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,11 +8,13 @@ import click
 
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, force_option, json_option, message_options, together
-from eaad_cli.output import print_table, to_json
+from eaad_cli.output import print_json, print_table
 
 if TYPE_CHECKING:
     from eaad_filters.calculus.stencils import Stencil
     from eaad_filters.lattices.design.lattice import Lattice
+
+Records = list[dict[str, Any]]
 
 _report_options = together(
     json_option,
@@ -34,30 +36,22 @@ def command() -> None:
 @command.add_command
 @eaad_command("list")
 @_report_options
-def list_command(as_json: bool, plot: str | None, force: bool, threads: int) -> None:
+def list_command(**options: Any) -> None:
     """List the filters of Hossain's thesis."""
     from eaad_filters.calculus.stencils import CATALOGUE
 
-    records = _report(list(CATALOGUE.values()), as_json, plot, force)
-    keys = "name", "lattice", "derivative", "of", "ef", "size"
-    rows = [
-        [*(each[key] for key in keys), ",".join(each["shells"]), f"{each['error']:.3g}"] for each in records
-    ]
-    if not as_json:
-        print_table(("name", "lattice", "derivative", "OF", "EF", "weights", "shells", "error"), rows)
+    _report(list(CATALOGUE.values()), _print_briefly, **options)
 
 
 @command.add_command
 @eaad_command("show")
 @click.argument("names", metavar="NAME...", nargs=-1, required=True)
 @_report_options
-def show_command(names: Sequence[str], as_json: bool, plot: str | None, force: bool, threads: int) -> None:
+def show_command(names: Sequence[str], **options: Any) -> None:
     """Print filters' weights and Taylor coefficients."""
     from eaad.jobs.lattices.stencils import find_stencil
 
-    records = _report([find_stencil(name) for name in names], as_json, plot, force)
-    if not as_json:
-        _print_in_full(records)
+    _report([find_stencil(name) for name in names], _print_in_full, **options)
 
 
 def _shells(context: click.Context, option: click.Parameter, text: str | None) -> list[Fraction] | None:
@@ -106,10 +100,7 @@ def design_command(
     order: int,
     shells: list[Fraction] | None,
     minimise: Literal["error", "weights"],
-    as_json: bool,
-    plot: str | None,
-    force: bool,
-    threads: int,
+    **options: Any,
 ) -> None:
     """Solve for a filter, in exact arithmetic.
 
@@ -119,19 +110,19 @@ def design_command(
     """
     if lattice and generator is not None:
         raise click.UsageError("give --lattice or --generator, not both")
+    from eaad.pictures.figures import check_picture
     from eaad_filters.lattices.design.designer import design
     from eaad_filters.lattices.design.lattice import Lattice
 
-    _check_plot(plot, force)
+    if options["plot"] is not None:
+        check_picture(options["plot"], options["force"])
     sites = Lattice.named(lattice or "cc") if generator is None else Lattice.generated(generator)
     found = design(sites, derivative.lower(), order, shells, minimise)
     if not found.proven:
         console.warn(
             ["the search was cut short, so a filter with fewer weights may exist. Give fewer --shells."]
         )
-    records = _report([found.stencil], as_json, plot, force, sites)
-    if not as_json:
-        _print_in_full(records)
+    _report([found.stencil], _print_in_full, sites, **options)
 
 
 @command.add_command
@@ -162,7 +153,7 @@ def accuracy_command(size: int, azimuth: float, elevation: float, as_json: bool,
         for each in CATALOGUE.values()
     ]
     if as_json:
-        print("\n".join(map(to_json, errors + orders)))
+        print_json(errors + orders)
         return
     rows = [
         [each["function"], each["lattice"], each["filter"]]
@@ -180,28 +171,26 @@ def accuracy_command(size: int, azimuth: float, elevation: float, as_json: bool,
     print_table(("filter", "EF", "measured order"), rows, right=(1, 2))
 
 
-def _check_plot(plot: str | None, force: bool) -> None:
-    if plot is not None:
-        from eaad.pictures.figures import check_picture
-
-        check_picture(plot, force)
-
-
 def _report(
-    stencils: list[Stencil], as_json: bool, plot: str | None, force: bool, lattice: Lattice | None = None
-) -> list[dict[str, Any]]:
-    """The filters' records, after any plot and JSON."""
+    stencils: list[Stencil], show: Callable[[Records], None], lattice: Lattice | None = None, **options: Any
+) -> None:
     from eaad.jobs.lattices.stencils import describe_stencil, plot_coefficients
 
-    if plot is not None:
-        plot_coefficients(plot, stencils, force, lattice)
-    records = [describe_stencil(each) for each in stencils]
-    if as_json:
-        print("\n".join(map(to_json, records)))
-    return records
+    console.idle(force=options["force"] and not options["plot"] and "without a plot")
+    if options["plot"] is not None:
+        plot_coefficients(options["plot"], stencils, options["force"], lattice)
+    (print_json if options["as_json"] else show)([describe_stencil(each) for each in stencils])
 
 
-def _print_in_full(records: list[dict[str, Any]]) -> None:
+def _print_briefly(records: Records) -> None:
+    keys = "name", "lattice", "derivative", "of", "ef", "size"
+    rows = [
+        [*(each[key] for key in keys), ",".join(each["shells"]), f"{each['error']:.3g}"] for each in records
+    ]
+    print_table(("name", "lattice", "derivative", "OF", "EF", "weights", "shells", "error"), rows)
+
+
+def _print_in_full(records: Records) -> None:
     for place, each in enumerate(records):
         if place:
             print()

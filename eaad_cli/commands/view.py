@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -25,7 +26,7 @@ from eaad_cli.reading import Reader, read_options
     "--slice", "slices", type=AXIS, multiple=True, help="Only the slice across this axis; repeatable."
 )
 @volume_option
-@window_option
+@window_option()
 @click.option("--difference", is_flag=True, help="Also show each volume less the first.")
 @click.option("--profile", type=AXIS, help="Also plot the values along this axis, through --at.")
 @click.option("--histogram", is_flag=True, help="Also show value against gradient magnitude.")
@@ -35,17 +36,13 @@ from eaad_cli.reading import Reader, read_options
 def command(
     sources: Sequence[str],
     output: str,
-    at: tuple[int, int, int] | None,
     slices: Sequence[str],
     volume: int | None,
-    window: tuple[float, float] | None,
-    difference: bool,
     profile: str | None,
-    histogram: bool,
     titles: Sequence[str],
     force: bool,
     reader: Reader,
-    threads: int,
+    **settings: Any,
 ) -> None:
     """Draw slices of volumes side by side.
 
@@ -55,7 +52,7 @@ def command(
     eaad view scan.nii.gz -o scan.png
     eaad view clean.nrrd noisy.nrrd out.nrrd -o figure.pdf --slice z --profile x --histogram
     """
-    if difference and len(sources) < 2:
+    if settings["difference"] and len(sources) < 2:
         raise click.UsageError("--difference needs two or more volumes")
     titles = titles_for(sources, titles)
     from eaad.pictures.figures import check_picture
@@ -63,7 +60,7 @@ def command(
 
     normals = [*dict.fromkeys(map("xyz".index, slices))]
     along = "xyz".index(profile) if profile else None
-    view = View(at, normals, volume or 0, window, difference, along, histogram, threads)
+    view = View(normals=normals, frame=volume or 0, profile=along, **settings)
     check_picture(output, force)
     subjects = []
     for path, title in zip(sources, titles, strict=True):

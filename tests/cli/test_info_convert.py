@@ -4,6 +4,7 @@ import numpy as np
 import SimpleITK as sitk
 
 import eaad
+from eaad_formats import OpenVolume
 
 
 def oblique_image():
@@ -57,3 +58,12 @@ def test_one_slice_without_units_keeps_its_place_in_ome_zarr(cli):
     sitk.WriteImage(oblique_image()[:, :, 1:2], "slice.nrrd")
     cli("convert", "slice.nrrd", "slice.ome.zarr")
     assert eaad.read("slice.ome.zarr").header.geometry == eaad.read("slice.nrrd").header.geometry
+
+
+def test_info_reads_a_file_once_for_its_range_and_its_noise(cli, monkeypatch):
+    data = np.random.default_rng(0).normal(50, 5, (20, 20, 20, 2))
+    eaad.write("series.nrrd", data)
+    passes, blocks = [], OpenVolume.blocks
+    monkeypatch.setattr(OpenVolume, "blocks", lambda *arguments: passes.append(1) or blocks(*arguments))
+    (facts,) = cli("info", "series.nrrd", "--noise", "--json").json
+    assert (len(passes), facts["range"], len(facts["volumes"])) == (1, [data.min(), data.max()], 2)

@@ -174,9 +174,9 @@ def test_a_series_shows_the_volume_asked_for(cli):
         (["--gradient", "BCD"], 2, "2-cd, 4-cd, epsilon"),
         (["--iso", "nan"], 2, "finite"),
         (["--iso", 1, "--mode", "mip"], 2, "--window"),
-        (["--window", 2, 1], 2, "lower end first"),
+        (["--window", 2, 1], 2, "lower first"),
         (["--size", "9x9x9"], 2, "800x600"),
-        (["--volume", 1], 2, "no volume 1"),
+        (["--volume", 1], 1, "no volume 1"),
         (["--spacing", 1, 1, 1e30], 1, "too uneven"),
     ],
 )

@@ -17,6 +17,7 @@ TOUCHING = np.ones((3, 3, 3))
     st.sampled_from(["cc", "bcc"]),
     st.integers(1, 5),
 )
+@pytest.mark.filterwarnings("ignore:seed has no effect")
 def test_any_shape_is_finite_and_the_same_in_any_blocks(name, shape, lattice, planes):
     volume = phantom(name, shape, seed=2, lattice=lattice)
     assert volume.data.shape == shape

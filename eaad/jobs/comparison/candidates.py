@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from eaad.errors import ParameterError
 from eaad.jobs.comparison.crop import Crop
@@ -25,23 +25,6 @@ Sweep = tuple[str, Sequence[str]]
 _DENOISE_OPTIONS = "strength", "noise", "noise_level"
 
 
-class Candidate(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def given(self) -> Values: ...
-
-    def job(self, crop: Crop, header: Header) -> Job:
-        """The job for the crop of a volume with this header."""
-
-    def arguments(self, report: Values, crop: Crop) -> list[str]:
-        """The command and its options, with what the crop's report says was measured held fixed."""
-
-    def measures_again(self, report: Values) -> bool:
-        """Whether the whole run measures something that no option can hold fixed."""
-
-
 @dataclass(frozen=True)
 class DiffuseCandidate:
     name: str
@@ -55,6 +38,7 @@ class DiffuseCandidate:
         return Diffusion.choose(method, preset, self.given, self.allow_unstable)
 
     def job(self, crop: Crop, header: Header) -> Job:
+        """The job for the crop of a volume with this header."""
         job = self._whole
         if REGION not in job.method.parameters:
             return job
@@ -68,6 +52,7 @@ class DiffuseCandidate:
         return replace(job, given={**job.given, REGION.name: box_text(region)})
 
     def arguments(self, report: Values, crop: Crop) -> list[str]:
+        """The command and its options, with what the crop's report says was measured held fixed."""
         job, values = self._whole, dict(self.given)
         for parameter in job.method.all_parameters:
             if parameter.name in report["estimates"]:
@@ -84,6 +69,7 @@ class DiffuseCandidate:
         return words + ["--allow-unstable"] * self.allow_unstable
 
     def measures_again(self, report: Values) -> bool:
+        """Whether the whole run measures something that no option can hold fixed."""
         method = self._whole.method
         refreshes = isinstance(method, Method) and bool(method.refresh)
         return refreshes and report["iterations"] > 1 and REGION not in method.parameters
@@ -114,6 +100,9 @@ class DenoiseCandidate:
         """The options can state one kind of noise, but neither a mixture nor none."""
         mixed = report["noise"] in ("poisson", "speckle") and report["noise_gaussian_part"]
         return len(report["noise_parts"]) != 1 or bool(mixed)
+
+
+Candidate = DiffuseCandidate | DenoiseCandidate
 
 
 def choose_candidates(

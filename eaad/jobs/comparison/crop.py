@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad.pictures.sections import Point, chosen_point
-from eaad.volumes.supplies import Supply, frames_of, planes_per_block
+from eaad.pictures.sections import Point, chosen_frame, chosen_point
+from eaad.volumes.supplies import Supply, planes_per_block
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.adaptive.region import Box, parse_box
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels, selected
@@ -81,17 +81,14 @@ class Cutting:
 
 
 def cut(supply: Supply, crop: Crop, frame: int) -> Cutting:
-    """Read a volume through once. A single volume serves for any frame of a series."""
+    """Read a volume through once."""
     header, (xs, ys, zs) = supply.header, _slices(crop.filtered)
     stride = math.ceil(math.prod(header.shape[:3]) / _SURVEYED_VOXELS)
-    pieces, surveyed = [], []
-    for index, blocks in enumerate(frames_of(supply, planes_per_block(header), header.frames)):
-        done = 0
-        for block in blocks:  # to the end, so that a pipe is not broken and damage is noticed
-            if index == min(frame, header.frames - 1):
-                pieces.append(block[max(zs.start - done, 0) : max(zs.stop - done, 0), ys, xs].copy())
-                surveyed.append(block[-done % stride :: stride].copy())
-            done += len(block)
+    pieces, surveyed, done = [], [], 0
+    for block in chosen_frame(supply, frame, planes_per_block(header)):
+        pieces.append(block[max(zs.start - done, 0) : max(zs.stop - done, 0), ys, xs].copy())
+        surveyed.append(block[-done % stride :: stride].copy())
+        done += len(block)
     volume = Volume(np.concatenate(pieces).T, crop.header(header))
     return Cutting(supply.name, volume, np.concatenate(surveyed), stride == 1)
 

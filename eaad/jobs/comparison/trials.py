@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,8 +19,6 @@ from eaad.running.job import Job
 from eaad.running.settings import Settings
 from eaad.volumes.supplies import ArraySupply
 from eaad_formats import Volume
-
-_QUICK_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -75,18 +70,14 @@ class Trials:
         )
 
     def run(self, title: str, job: Job) -> Trial:
-        with _compilations() as compiled:
-            result, report, seconds = self._filter(job)
-        if compiled or seconds < _QUICK_SECONDS:  # compiling and loading code are no part of a method's time
-            result, report, seconds = self._filter(job)
-        return Trial(title, self._section(result), self._score(result), seconds, report)
+        self._filter(job)  # compiling and loading code are no part of a method's time
+        result, report = self._filter(job)
+        return Trial(title, self._section(result), self._score(result), report["timings"]["total"], report)
 
-    def _filter(self, job: Job) -> tuple[Volume, dict[str, Any], float]:
+    def _filter(self, job: Job) -> tuple[Volume, dict[str, Any]]:
         mask = ArraySupply(self._mask.volume, self._mask.name) if self._mask else None
         filtering = Filtering(job, ArraySupply(self._source.volume, self._source.name), self._settings, mask)
-        start = time.perf_counter()
-        result = filtering.to_volume()
-        return result, filtering.report(), time.perf_counter() - start
+        return filtering.to_volume(), filtering.report()
 
     def _shown(self, volume: Volume, name: str) -> ArraySupply:
         return ArraySupply(self._crop.without_margin(volume), name)
@@ -108,21 +99,3 @@ def save_sheet(
     panel = Panel(columns, window, wrap=max(math.ceil(math.sqrt(1.5 * len(columns))), 4))
     with picture(path, force, panel.size) as figure:
         panel.draw(figure)
-
-
-@contextmanager
-def _compilations() -> Iterator[list[logging.LogRecord]]:
-    log, seen = logging.getLogger("eaad.compile"), []
-
-    def note(record: logging.LogRecord) -> bool:
-        seen.append(record)
-        return True
-
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addFilter(note)
-    try:
-        yield seen
-    finally:
-        log.removeFilter(note)
-        log.setLevel(level)

@@ -10,7 +10,7 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.jobs.diffusion import Diffusion
 from eaad.metrics.contrast import ZoneSums, contrast, join_zones, mark_zones, zone_sums
-from eaad.running.memory_scenes import memory_scenes
+from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.supplies import Supply
@@ -18,7 +18,6 @@ from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
 from eaad_filters.solver.run import EveryStep, Run
 from eaad_filters.solver.scene import Scene
-from eaad_formats.core.resources import default_threads
 
 _LABELS = "labels"
 
@@ -66,7 +65,7 @@ class Tracer:
             require_same_grid(noisy.name, noisy.header, other.name, other.header, series=other is noisy)
 
     def trace(self, job: Diffusion, progress: Callable[[float], None] = lambda done: None) -> Characteristic:
-        count, threads = self._supplies[INPUT].header.frames, self._settings.threads or default_threads()
+        count = self._supplies[INPUT].header.frames
 
         def trace_frame(index: int, scene: Scene) -> list[ZoneSums]:
             scale = enter_grey_levels(scene, self._settings.intensity_range)
@@ -74,7 +73,7 @@ class Tracer:
                 job, Run(scene, scale, index, progress=lambda done: progress((index + done) / count))
             )
 
-        scenes = memory_scenes(self.grid, self._supplies, count, threads)
+        scenes = Placement(self.grid, self._supplies, self._settings.threads).scenes()
         steps = zip(*map(trace_frame, range(count), scenes), strict=False)
         return Characteristic(*np.transpose([contrast(join_zones(step)) for step in steps]))
 
@@ -82,12 +81,10 @@ class Tracer:
         scene, sums = run.scene, []
         mark_zones(scene, _LABELS, self._label)
         values, mask = run.result(), INSIDE.name if INSIDE.name in scene else None
-        sums.append(zone_sums(scene, values, mask))
-        self._require_measurable(sums[0])
 
         def look(run: Run) -> None:
-            if run.step:
-                sums.append(zone_sums(scene, values, mask))
+            sums.append(zone_sums(scene, values, mask))
+            self._require_measurable(sums[0])
 
         run.watchers.append(EveryStep(look))
         job.perform(run)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eaad.errors import ParameterError
+from eaad.errors import ParameterError, no_effect
 from eaad.pictures.rendering import camera, shading
 from eaad.pictures.rendering.subject import Subject
 from eaad.volumes.supplies import Supply
@@ -53,11 +53,9 @@ class Renderer:
     _framing: camera.Framing | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        numbers = self.iso, *(self.window or ()), self.opacity, self.azimuth, self.elevation, self.zoom
+        numbers = self.iso, self.opacity, self.azimuth, self.elevation, self.zoom
         if not all(number is None or math.isfinite(number) for number in numbers):
             raise ParameterError("levels, angles, zoom and opacity must be finite numbers")
-        if self.window and not self.window[0] < self.window[1]:
-            raise ParameterError("--window takes the lower end first")
         if self.iso is not None and self.mode not in (None, "iso"):
             raise ParameterError(f"--iso is for surfaces; --mode {self.mode} takes --window")
         if self.window and (self.iso is not None or self.mode == "iso"):
@@ -96,6 +94,10 @@ class Renderer:
             "iso" if self.iso is not None else "mip" if subject.is_flat else "dvr" if self.window else "iso"
         )
         mode = self.mode or implied
+        self.warnings += no_effect(
+            opacity=self.opacity != 1 and mode != "dvr" and f"in the mode {mode}",
+            gradient=self.gradient and mode == "mip" and "in the mode mip",
+        )
         if mode == "iso":
             level = subject.dividing_level() if self.iso is None else subject.grey(self.iso)
             if self.iso is None and subject.scale.high > subject.scale.low:

@@ -4,19 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from eaad.errors import ParameterError
 from eaad.pictures.figures import drawable
-from eaad_formats import atomic_path, check_path
-
-
-def check_sheet(path: str | os.PathLike[str], force: bool = False) -> None:
-    if Path(path).suffix.lower() != ".png":
-        raise ParameterError(f"{path}: a rendering's name must end in .png")
-    check_path(path, force)
+from eaad_formats import atomic_path
 
 
 def save_sheet(

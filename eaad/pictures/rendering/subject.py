@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eaad.errors import DataError, ParameterError
-from eaad.pictures.sections import cut_sections
+from eaad.errors import DataError
+from eaad.pictures.sections import chosen_frame, cut_sections
 from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import Supply
 from eaad_filters.compiler.expr import where
@@ -34,12 +33,10 @@ class Subject:
     def load(cls, supply: Supply, frame: int, threads: int, scale: GreyScale | None = None) -> Subject:
         """Voxels that are not finite become as dark as the scale's lower end."""
         header = supply.header
-        if frame >= header.frames:
-            raise ParameterError(f"{supply.name} has no volume {frame}; its last is {header.frames - 1}")
         grid = grid_of(header)
         if max(grid.spacing) > _MOST_STRETCH:
             raise DataError(f"{supply.name}: its voxels are too uneven to draw. Give --spacing")
-        data = next(itertools.islice(supply.blocks(header.shape[2]), frame, None))
+        (data,) = chosen_frame(supply, frame, header.shape[2])
         scene = MemoryScene(grid, threads, **{INPUT: data})
         scale = enter_grey_levels(scene, (scale.low, scale.high) if scale else None)
         scene.drop(INPUT)

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from eaad.errors import ParameterError, did_you_mean
+from eaad.errors import ParameterError, did_you_mean, no_effect
 from eaad.simulation.phantoms import analytic, faults, head, solids
 from eaad.simulation.phantoms.sites import Sites
+from eaad.volumes.files import warn
 from eaad.volumes.history import with_history
 from eaad.volumes.supplies import gather
 from eaad_filters.core.blocks import runs
@@ -25,13 +26,14 @@ class _Recipe:
     shape: tuple[int, int, int]
     labels: Painter | None = None
     in_unit_cube: bool = False
+    is_random: bool = True
 
 
 def _sampled(function: Callable[..., np.ndarray], side: int) -> _Recipe:
     def paint(sites: Sites, random: np.random.Generator) -> np.ndarray:
         return function(*(each * _unit_cube_cell(sites) for each in (sites.x, sites.y, sites.z)))
 
-    return _Recipe(paint, (side, side, side), in_unit_cube=True)
+    return _Recipe(paint, (side, side, side), in_unit_cube=True, is_random=False)
 
 
 def _unit_cube_cell(sites: Sites) -> float:
@@ -40,7 +42,7 @@ def _unit_cube_cell(sites: Sites) -> float:
 
 
 _RECIPES = {
-    "shapes": _Recipe(solids.shapes, (96, 96, 64)),
+    "shapes": _Recipe(solids.shapes, (96, 96, 64), is_random=False),
     "spheres": _Recipe(solids.spheres, (128, 128, 128)),
     "vessels": _Recipe(solids.vessels, (128, 128, 128)),
     "head": _Recipe(head.head, (128, 152, 128), head.head_labels),
@@ -70,6 +72,7 @@ class PhantomSupply:
         if paint is None:
             raise ParameterError(f"{name} has no labels; only head has")
         self.name, self._paint, self._seed = name, paint, seed
+        self.warnings = no_effect(seed=seed and not recipe.is_random and f"on {name}, which has one layout")
         shape = _default_shape(recipe, lattice) if shape is None else _checked(shape)
         geometry = _geometry(recipe, Sites.of(shape, lattice, range(1)), lattice)
         header = Header(shape, np.dtype("uint8" if labels else "float32"), geometry, lattice=lattice)
@@ -127,4 +130,6 @@ def phantom(
     Raises:
         ParameterError: The name, shape or another argument cannot be used.
     """
-    return gather(PhantomSupply(name, shape, seed, lattice, labels))
+    supply = PhantomSupply(name, shape, seed, lattice, labels)
+    warn(supply.warnings)
+    return gather(supply)

@@ -34,6 +34,8 @@ class Parameter:
     choices: tuple[Any, ...] = ()
     check_on_grid: Callable[[Any, Grid], object] | None = None
     """Raises for a value that does not fit the volume, before any voxel is read."""
+    idle: Callable[[Values], str | bool] | None = None
+    """Given all the values, the words for `no_effect` if others switch this one off."""
 
     @property
     def limits(self) -> str:
@@ -76,6 +78,11 @@ def check_values(parameters: Iterable[Parameter], given: Values, owner: str) -> 
                 f"{owner} has no parameter {name!r}.{did_you_mean(name, known)} It has: {', '.join(known)}"
             )
     return {name: known[name].check(value) for name, value in given.items()}
+
+
+def no_effect(**reasons: object) -> list[str]:
+    """A warning for each option that has a reason: `rho=is_given and is_off and "at lambda 0"`."""
+    return [f"{name.replace('_', '-')} has no effect {why}." for name, why in reasons.items() if why]
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -20,18 +20,23 @@ LEAST_THRESHOLD = 1e-6
 """Stands in for 0 where there is no noise to measure; then nothing diffuses."""
 
 
+def edge_threshold(help: str, unit: str = "grey levels a voxel") -> Parameter:
+    return Parameter("k", None, help, unit, least=LEAST_THRESHOLD, most=1e9)
+
+
 def threshold_parameters(percentile: float) -> tuple[Parameter, ...]:
     return (
-        Parameter(
-            "k",
-            None,
-            "Gradients above this count as edges; higher smooths more. By default from `percentile`.",
-            "grey levels a voxel",
-            least=LEAST_THRESHOLD,
-            most=1e9,
+        edge_threshold(
+            "Gradients above this count as edges; higher smooths more. By default from `percentile`."
         ),
         Parameter(
-            "percentile", percentile, "Share of the input's gradients below k.", "%", above=0, most=100
+            "percentile",
+            percentile,
+            "Share of the input's gradients below k.",
+            "%",
+            above=0,
+            most=100,
+            idle=lambda values: values["k"] is not None and "beside k",
         ),
         Parameter(
             "diffusivity",

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 
 import numpy as np
 
-from eaad_filters.core.blocks import Probe
+from eaad_filters.core.blocks import Probe, T
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import every, sampling_stride, values_inside
-
-T = TypeVar("T")
 
 _TAIL_SHARE = 1000
 _LEAST_TAIL = 16

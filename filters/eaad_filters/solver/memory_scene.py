@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from eaad_filters.compiler.sweep import aligned_empty
-from eaad_filters.core.blocks import Block, Operator, Probe, widened
+from eaad_filters.core.blocks import Block, Operator, Probe, T, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.solver.scene import Scene
-
-T = TypeVar("T")
 
 
 class MemoryScene(Scene):

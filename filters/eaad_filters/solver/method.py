@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from eaad_filters.calculus.flux import damping_step, flux_step_limit
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.parameters import Parameter, ParameterError, Values, check_values
+from eaad_filters.core.parameters import Parameter, ParameterError, Values, check_values, no_effect
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.stopping import stopping_parameters, with_implied_stop
 
@@ -36,6 +37,12 @@ class Declaration:
 
     def check(self, given: Values) -> dict[str, Any]:
         return check_values(self.all_parameters, given, f"method {self.name!r}")
+
+    def idle_parameters(self, stated: Container[str], values: Values) -> list[str]:
+        """A warning for each stated parameter that the resolved values switch off."""
+        return no_effect(
+            **{p.name: p.idle(values) for p in self.all_parameters if p.idle and p.name in stated}
+        )
 
     def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
         """Every parameter's value for a run on this grid; None for those that are left to be measured."""
@@ -100,13 +107,24 @@ class Method(Declaration):
     def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
         values = super().resolve(given, grid)
         if self.stable_step:
-            exact = self.stable_step(values, grid)
-            limit = float(f"{exact:.6g}")  # as printed, so that it can be typed back
+            limit = float(f"{self.stable_step(values, grid):.6g}")  # as printed, so that it can be typed back
             if values["dt"] is None:
                 values["dt"] = min(self.default_step(values, grid), limit) if self.default_step else limit
-            elif values["dt"] > max(limit, exact) and not allow_unstable:
+            elif self.is_unstable(values, grid) and not allow_unstable:
                 raise ParameterError(
                     f"dt {values['dt']:g} is unstable: the limit for {self.name} with these settings "
                     f"is {limit:g}. Use a smaller step, or --allow-unstable"
                 )
         return values
+
+    def is_unstable(self, values: Values, grid: Grid) -> bool:
+        limit = self.stable_step and self.stable_step(values, grid)
+        return bool(limit and values["dt"] > max(limit, float(f"{limit:.6g}")))
+
+
+@dataclass(frozen=True)
+class FluxMethod(Method):
+    """A diffusion through the voxels' faces, with conductances from 0 to 1."""
+
+    stable_step: Callable[[Values, Grid], float] = lambda values, grid: flux_step_limit(grid)
+    default_step: Callable[[Values, Grid], float] = lambda values, grid: damping_step(grid)

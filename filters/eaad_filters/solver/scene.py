@@ -7,15 +7,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from eaad_filters.compiler.fields import INSIDE
-from eaad_filters.core.blocks import Operator, Probe, runs
+from eaad_filters.core.blocks import Operator, Probe, T, runs
 from eaad_filters.core.grid import Grid
-
-T = TypeVar("T")
 
 _SPAN_VOXELS = 2**19
 _LEAST_SPAN = 4

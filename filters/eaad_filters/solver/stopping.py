@@ -45,7 +45,12 @@ def stopping_parameters(iterations: int, stop: str) -> tuple[Parameter, ...]:
             choices=("iters", "auto"),
         ),
         Parameter(
-            "tolerance", 0.0, "Stop early when the speed S(n) falls below this.", "grey levels", least=0
+            "tolerance",
+            0.0,
+            "Stop early when the speed S(n) falls below this.",
+            "grey levels",
+            least=0,
+            idle=lambda values: values["iters"] < 2 and "on a single step",
         ),
     )
 

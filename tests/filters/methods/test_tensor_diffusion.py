@@ -6,9 +6,10 @@ from support import tensor_reference as reference
 from support.volumes import apply_operator, coordinates, diffuse_literally, noisy_ball, random_volume, rms
 
 from eaad_filters.calculus.derivatives import Symmetric
+from eaad_filters.calculus.flux import flux_step_limit
 from eaad_filters.compiler.fields import Stored, U
 from eaad_filters.core.grid import Grid
-from eaad_filters.methods.tensor.step import explicit_step, stable_step
+from eaad_filters.methods.tensor.step import explicit_step
 from eaad_filters.solver.memory_scene import MemoryScene
 
 NOISY, CLEAN = noisy_ball()
@@ -39,7 +40,7 @@ def test_the_largest_step_keeps_the_mean_and_lowers_the_variance_for_any_tensor(
     entries = {name: tensor[..., "xyz".index(name[0]), "xyz".index(name[1])] for name in Symmetric._fields}
     grid = Grid(data.shape[::-1], spacing)
     scene = MemoryScene(grid, u=data, **entries)
-    step = explicit_step(Symmetric(*(Stored(name).here for name in entries)), stable_step({}, grid), grid)
+    step = explicit_step(Symmetric(*(Stored(name).here for name in entries)), flux_step_limit(grid), grid)
     for _ in range(20):
         variance = scene.whole(U.name).var()
         scene.apply(step)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from eaad_filters.compiler.expr import maximum, minimum
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
-from eaad_filters.methods.adaptive import rician
+from eaad_filters.methods.adaptive import rician, srnrad
 from eaad_filters.methods.adaptive.moments import box_moments, line_moments, plane_moments
 from eaad_filters.methods.tensor.step import divergence
 from eaad_filters.methods.tensor.structure import scale_parameters, structure
-from eaad_filters.solver.method import Method
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import extremes
 
@@ -33,23 +34,13 @@ def update(values: Values, grid: Grid) -> Operator:
     return model.operator(minimum(maximum(image, values["_lowest"]), values["_highest"]), grid)
 
 
-def stable_step(values: Values, grid: Grid) -> float:
-    # The off-diagonal terms stay explicit. They are safe while dt·trace(D) is at most 4.
-    return 1.0
-
-
-METHOD = Method(
+METHOD = replace(
+    srnrad.METHOD,
     name="ornrad",
     summary="Removes Rician or Gaussian noise that it measures itself, along surfaces and lines too.",
-    source=rician.SOURCE,
     parameters=(*rician.PARAMETERS, *scale_parameters(sigma=0.7, rho=1.0)),
     update=update,
-    stable_step=stable_step,
-    default_step=rician.default_step,
-    iterations=rician.ITERATIONS,
+    # The off-diagonal terms stay explicit. They are safe while dt·trace(D) is at most 4.
+    stable_step=lambda values, grid: 1.0,
     prepare=prepare,
-    refresh=rician.refresh,
-    bytes_per_voxel=16,
-    models_rician=True,
-    in_trials=rician.IN_TRIALS,
 )

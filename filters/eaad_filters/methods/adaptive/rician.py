@@ -17,8 +17,6 @@ from eaad_filters.methods.adaptive.region import REGION
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import means
 
-SOURCE = "K. Krissian and S. Aja-Fernández, Noise-Driven Anisotropic Diffusion Filtering of MRI, 2009"
-ITERATIONS = 12
 PARAMETERS = (
     Parameter(
         "noise",
@@ -33,12 +31,10 @@ PARAMETERS = (
         "What to do about the level that Rician noise adds.",
         kind=str,
         choices=("remove", "keep"),
+        idle=lambda values: values["noise"] == "gaussian" and "under Gaussian noise",
     ),
     REGION,
 )
-
-IN_TRIALS = {"bias": "keep", REGION.name: None}
-"""The risk is that of the biased magnitude, and a region means nothing in parts of the volume."""
 
 _BIASED = Stored("biased")
 """The result so far with its bias, from which the next step goes on; `U` is without it."""
@@ -62,10 +58,6 @@ def prepare(scene: Scene, values: Values) -> Values:
 
 def refresh(scene: Scene, values: Values) -> Values:
     return {"remaining_sigma": commonest_deviation(scene, _image(values), values["region"], values["_floor"])}
-
-
-def default_step(values: Values, grid: Grid) -> float:
-    return 1 / 6
 
 
 class Diffusant:

@@ -5,7 +5,7 @@ Both compare q², the local variance over the squared local mean, with the speck
 
 from __future__ import annotations
 
-from eaad_filters.calculus.flux import damping_step, face_mean, faces, flux_step, flux_step_limit
+from eaad_filters.calculus.flux import face_mean, faces, flux_step, flux_step_limit
 from eaad_filters.compiler.expr import Expr, maximum, minimum
 from eaad_filters.compiler.fields import Staged, U
 from eaad_filters.compiler.sweep import sweep
@@ -16,7 +16,7 @@ from eaad_filters.methods.adaptive.deviation import brightness_floor, commonest_
 from eaad_filters.methods.adaptive.moments import Moments, box_moments, moments_of
 from eaad_filters.methods.adaptive.region import REGION
 from eaad_filters.methods.adaptive.step import ANY_STEP, semi_implicit_change
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 from eaad_filters.solver.scene import Scene
 
 
@@ -55,7 +55,7 @@ def stable_step(values: Values, grid: Grid) -> float:
     return ANY_STEP if values["variant"] == "dpad" else flux_step_limit(grid)
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="srad",
     summary="Removes speckle, which grows with the signal, and measures it itself.",
     source="Y. Yu and S. Acton, Speckle Reducing Anisotropic Diffusion, 2002; "
@@ -72,7 +72,6 @@ METHOD = Method(
     ),
     update=update,
     stable_step=stable_step,
-    default_step=lambda values, grid: damping_step(grid),
     iterations=10,
     prepare=prepare,
     refresh=refresh,

@@ -23,15 +23,16 @@ def update(values: Values, grid: Grid) -> Operator:
 METHOD = Method(
     name="srnrad",
     summary="Removes Rician or Gaussian noise that it measures itself, and slows as the noise fades.",
-    source=rician.SOURCE,
+    source="K. Krissian and S. Aja-Fernández, Noise-Driven Anisotropic Diffusion Filtering of MRI, 2009",
     parameters=rician.PARAMETERS,
     update=update,
     stable_step=lambda values, grid: ANY_STEP,
-    default_step=rician.default_step,
-    iterations=rician.ITERATIONS,
+    default_step=lambda values, grid: 1 / 6,
+    iterations=12,
     prepare=rician.prepare,
     refresh=rician.refresh,
     bytes_per_voxel=16,
     models_rician=True,
-    in_trials=rician.IN_TRIALS,
+    # The risk is that of the biased magnitude, and a region means nothing in parts of the volume.
+    in_trials={"bias": "keep", "region": None},
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from eaad_filters.calculus.derivatives import gradient
-from eaad_filters.calculus.flux import damping_step, face_mean, flux_step, flux_step_limit
+from eaad_filters.calculus.flux import face_mean, flux_step
 from eaad_filters.calculus.smoothing import gaussian
 from eaad_filters.compiler.expr import Expr
 from eaad_filters.compiler.fields import Staged, U
@@ -16,7 +16,7 @@ from eaad_filters.methods.contrast import (
     estimate_threshold,
     threshold_parameters,
 )
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 
 
 def steepness(values: Values, grid: Grid) -> Expr:
@@ -28,15 +28,13 @@ def update(values: Values, grid: Grid) -> Operator:
     return flux_step(grid, values["dt"], face_mean(Staged(diffusivity(steepness(values, grid), values))))
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="catte",
     summary="Perona-Malik with edges found in a blurred copy, so that noise does not pass for edges.",
     source="F. Catté, P.-L. Lions, J.-M. Morel and T. Coll, Image Selective Smoothing and Edge Detection "
     "by Nonlinear Diffusion, 1992",
     parameters=(*threshold_parameters(70.0), blur_parameter(0.8)),
     update=update,
-    stable_step=lambda values, grid: flux_step_limit(grid),
-    default_step=lambda values, grid: damping_step(grid),
     iterations=4,
     prepare=lambda scene, values: estimate_threshold(scene, values, [steepness(values, scene.grid)]),
 )

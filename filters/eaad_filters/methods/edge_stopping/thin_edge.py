@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from eaad_filters.calculus.derivatives import hessian
-from eaad_filters.calculus.flux import faces, flux_step, flux_step_limit
+from eaad_filters.calculus.flux import faces, flux_step
 from eaad_filters.calculus.smoothing import gaussian
 from eaad_filters.compiler.expr import Expr, total
 from eaad_filters.compiler.fields import Field, Staged, U
@@ -16,7 +16,7 @@ from eaad_filters.methods.contrast import (
     estimate_threshold,
     threshold_parameters,
 )
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 from eaad_filters.solver.scene import Scene
 
 
@@ -37,13 +37,12 @@ def update(values: Values, grid: Grid) -> Operator:
     return flux_step(grid, values["dt"], lambda face: diffusivity(steep[face.neighbour] + alpha, values))
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="thin-edge",
     summary="Catté's filter that also keeps thin lines and sheets, and finds its own stopping time.",
     source="Z. Lin and Q. Shi, An Anisotropic Diffusion PDE for Noise Reduction and Thin Edge Preservation",
     parameters=(*threshold_parameters(86.0), blur_parameter(0.8)),
     update=update,
-    stable_step=lambda values, grid: flux_step_limit(grid),
     default_step=lambda values, grid: 0.1,
     iterations=10,
     stop="auto",

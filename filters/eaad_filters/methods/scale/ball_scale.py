@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from eaad_filters.calculus.flux import damping_step, flux_step_limit
 from eaad_filters.methods.scale.balls import BALL_PARAMETERS, SCALE_MAP, prepare_scales
 from eaad_filters.methods.scale.step import ball_narrowing, scale_step
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="ball-scale",
     summary="Smooths most where a large ball fits within one object, and least in fine detail.",
     source="P. K. Saha and J. K. Udupa, Scale-Based Diffusive Image Filtering Preserving Boundary "
     "Sharpness and Fine Structures, 2001",
     parameters=BALL_PARAMETERS,
     update=lambda values, grid: scale_step(values, grid, ball_narrowing),
-    stable_step=lambda values, grid: flux_step_limit(grid),
-    default_step=lambda values, grid: damping_step(grid),
     iterations=6,
     prepare=prepare_scales,
     maps=SCALE_MAP,

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from eaad_filters.calculus.flux import damping_step, divergence, face_mean, flux_step_limit
+from eaad_filters.calculus.flux import divergence, face_mean, flux_step_limit
 from eaad_filters.compiler.fields import Staged, Stored, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.scale.homogeneity import HOMOGENEITY, estimate_homogeneity
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 from eaad_filters.solver.scene import Scene
 
 IMAGINARY = Stored("imaginary")
@@ -35,7 +35,7 @@ def update(values: Values, grid: Grid) -> Operator:
     )
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="complex",
     summary="Finds edges by their second derivative, so ramps do not turn into stairs (a reconstruction).",
     source="G. Gilboa, N. Sochen and Y. Zeevi, Image Enhancement and Denoising by Complex Diffusion "
@@ -48,7 +48,6 @@ METHOD = Method(
     ),
     update=update,
     stable_step=lambda values, grid: math.cos(math.radians(values["theta"])) * flux_step_limit(grid),
-    default_step=lambda values, grid: damping_step(grid),
     iterations=2,
     prepare=prepare,
     bytes_per_voxel=16,

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from eaad_filters.calculus.flux import damping_step, flux_step_limit
 from eaad_filters.compiler.expr import Expr, where
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.scale.balls import BALL_PARAMETERS, SCALE_MAP, prepare_scales
 from eaad_filters.methods.scale.regions import DEEPEST, DISTANCE, REGIONS, add_regions
 from eaad_filters.methods.scale.step import ball_narrowing, effective, scale_step
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 from eaad_filters.solver.scene import Scene
 
 
@@ -22,7 +21,7 @@ def narrowing(values: Values, axis: int) -> Expr:
     return where(DEEPEST.here > 0, in_region, ball_narrowing(values, axis))
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="generalized-scale",
     summary="Smooths most deep within homogeneous regions of any shape, and least at their boundaries.",
     source="A. Souza, J. K. Udupa and A. Madabhushi, Generalized Scale-Based Image Filtering, 2005",
@@ -44,11 +43,10 @@ METHOD = Method(
             "voxels",
             least=1,
             most=1e6,
+            idle=lambda values: values["least_scale"] > values["radius"] and "with least_scale above radius",
         ),
     ),
     update=lambda values, grid: scale_step(values, grid, narrowing),
-    stable_step=lambda values, grid: flux_step_limit(grid),
-    default_step=lambda values, grid: damping_step(grid),
     iterations=4,
     prepare=prepare,
     maps={

@@ -6,17 +6,13 @@ import numpy as np
 
 from eaad_filters.calculus.flux import faces
 from eaad_filters.compiler.fields import U
-from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.methods.contrast import LEAST_THRESHOLD, textured_sample
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.contrast import LEAST_THRESHOLD, edge_threshold, textured_sample
 from eaad_filters.solver.scene import Scene
 
-HOMOGENEITY = Parameter(
-    "k",
-    None,
+HOMOGENEITY = edge_threshold(
     "Differences above this count as edges; higher smooths more. By default σ_ψ, some 3 times the noise.",
     "grey levels",
-    least=LEAST_THRESHOLD,
-    most=1e9,
 )
 
 _WITHIN_OBJECTS = 0.9

@@ -6,14 +6,14 @@ from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
-from eaad_filters.methods.tensor.step import default_step, explicit_step, stable_step
+from eaad_filters.methods.tensor.step import explicit_step
 from eaad_filters.methods.tensor.structure import (
     COHERENCE_PARAMETERS,
     coherent_diffusivity,
     scale_parameters,
     structure,
 )
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 
 
 def update(values: Values, grid: Grid) -> Operator:
@@ -22,13 +22,11 @@ def update(values: Values, grid: Grid) -> Operator:
     return explicit_step(tensor, values["dt"], grid)
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="ced",
     summary="Smooths along fibres and closes gaps in them.",
     source="J. Weickert, Coherence-Enhancing Diffusion Filtering, 1999",
     parameters=(*scale_parameters(sigma=0.5, rho=2.0), *COHERENCE_PARAMETERS),
     update=update,
-    stable_step=stable_step,
-    default_step=default_step,
     iterations=16,
 )

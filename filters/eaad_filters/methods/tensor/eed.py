@@ -10,15 +10,15 @@ from eaad_filters.compiler.expr import exp, maximum, minimum, sqrt
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.methods.tensor.step import default_step, explicit_step, stable_step
+from eaad_filters.core.parameters import Values
+from eaad_filters.methods.contrast import LEAST_THRESHOLD, edge_threshold
+from eaad_filters.methods.tensor.step import explicit_step
 from eaad_filters.methods.tensor.structure import scale_parameters, structure
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import sample
 
 _FLUX_PEAKS_AT_K = 3.31488
-_LEAST_K = 1e-6
 
 
 def prepare(scene: Scene, values: Values) -> Values:
@@ -26,8 +26,8 @@ def prepare(scene: Scene, values: Values) -> Values:
         return {}
     slope = gradient(gaussian(U, scene.grid, values["sigma"]), scene.grid)
     (slopes,) = sample(scene, sqrt(slope.dot(slope)))
-    slopes = slopes[slopes > _LEAST_K]  # constant padding says nothing about the noise
-    return {"k": float(np.median(slopes)) if len(slopes) else _LEAST_K}
+    slopes = slopes[slopes > LEAST_THRESHOLD]  # constant padding says nothing about the noise
+    return {"k": float(np.median(slopes)) if len(slopes) else LEAST_THRESHOLD}
 
 
 def update(values: Values, grid: Grid) -> Operator:
@@ -37,24 +37,15 @@ def update(values: Values, grid: Grid) -> Operator:
     return explicit_step(system.with_values((across, 1, 1)), values["dt"], grid)
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="eed",
     summary="Smooths along edges, and across those that are no steeper than the noise.",
     source="J. Weickert, Anisotropic Diffusion in Image Processing, 1998",
     parameters=(
-        Parameter(
-            "k",
-            None,
-            "Steeper gradients are edges; higher smooths more. By default the median gradient.",
-            "grey levels a voxel",
-            least=_LEAST_K,
-            most=1e9,
-        ),
+        edge_threshold("Steeper gradients are edges; higher smooths more. By default the median gradient."),
         *scale_parameters(sigma=1.0, rho=0.0),
     ),
     update=update,
-    stable_step=stable_step,
-    default_step=default_step,
     iterations=5,
     prepare=prepare,
 )

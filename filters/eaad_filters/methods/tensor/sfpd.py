@@ -9,14 +9,14 @@ from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.methods.tensor.step import default_step, explicit_step, stable_step
+from eaad_filters.methods.tensor.step import explicit_step
 from eaad_filters.methods.tensor.structure import (
     COHERENCE_PARAMETERS,
     coherent_diffusivity,
     scale_parameters,
     structure,
 )
-from eaad_filters.solver.method import Method
+from eaad_filters.solver.method import FluxMethod
 
 
 def update(values: Values, grid: Grid) -> Operator:
@@ -32,7 +32,7 @@ def update(values: Values, grid: Grid) -> Operator:
     return explicit_step(tensor, values["dt"], grid)
 
 
-METHOD = Method(
+METHOD = FluxMethod(
     name="sfpd",
     summary="Smooths within seismic layers and keeps faults sharp. A reconstruction.",
     source="O. Lavialle et al., Seismic Fault Preserving Diffusion, 2007",
@@ -45,7 +45,5 @@ METHOD = Method(
         Parameter("gamma", 10.0, "Steepness of the switch from layers to faults.", above=0, most=1000),
     ),
     update=update,
-    stable_step=stable_step,
-    default_step=default_step,
     iterations=16,
 )

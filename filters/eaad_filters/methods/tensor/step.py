@@ -10,13 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from eaad_filters.calculus.derivatives import Symmetric, gradient
-from eaad_filters.calculus.flux import damping_step, face_mean, faces, flux_step_limit
+from eaad_filters.calculus.flux import face_mean, faces
 from eaad_filters.compiler.expr import Expr, total
 from eaad_filters.compiler.fields import Field, U, per_slice, staged_together
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.parameters import Values
 
 
 def divergence(field: Field, tensor: Symmetric, grid: Grid) -> tuple[Expr, Expr]:
@@ -43,11 +42,3 @@ def divergence(field: Field, tensor: Symmetric, grid: Grid) -> tuple[Expr, Expr]
 def explicit_step(tensor: Symmetric, dt: float, grid: Grid) -> Operator:
     rate, _ = divergence(U, tensor, grid)
     return sweep(grid, u=U.here + dt * rate)
-
-
-def stable_step(values: Values, grid: Grid) -> float:
-    return flux_step_limit(grid)
-
-
-def default_step(values: Values, grid: Grid) -> float:
-    return damping_step(grid)
