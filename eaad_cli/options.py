@@ -12,7 +12,7 @@ from eaad_cli.messages import console
 
 Decorator = Callable[[Any], Any]
 
-DTYPES = "same int8 uint8 int16 uint16 int32 uint32 int64 uint64 float16 float32 float64"
+DTYPES = "same int8 uint8 int16 uint16 int32 uint32 int64 uint64 float16 float32 float64 complex64 complex128"
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -39,8 +39,10 @@ def eaad_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], c
     def decorate(function: Callable[..., Any]) -> click.Command:
         @functools.wraps(function)
         def run(threads: int | None, **options: Any) -> Any:
+            from eaad_formats.core.registry import own_the_process
             from eaad_formats.core.resources import default_threads
 
+            own_the_process()
             relay_notes()
             return function(threads=threads or default_threads(), **options)
 

@@ -33,9 +33,11 @@ class Reader:
         layout = {name: options.pop(name) for name in _LAYOUT}
         return cls(options.pop("spacing"), layout, options.pop("lattice", None))
 
-    def open(self, path: str, destination: Destination | None = None) -> OpenVolume:
+    def open(
+        self, path: str, destination: Destination | None = None, *, allow_complex: bool = False
+    ) -> OpenVolume:
         """The volume's header, with its voxels on demand. Use it as a context manager."""
-        from eaad.volumes.supplies import with_spacing
+        from eaad.volumes.supplies import require_real, with_spacing
         from eaad_formats import ReadOptions, check_input_survives, open_volume
 
         if path == "-":
@@ -45,6 +47,8 @@ class Reader:
         source = open_volume(path, ReadOptions(**self.layout))
         with ExitStack() as on_failure:
             on_failure.push(source)
+            if not allow_complex:
+                require_real(source)
             if destination:
                 check_input_survives(destination.path, source, destination.compress)
             source.header = with_spacing(source.header, self.spacing)

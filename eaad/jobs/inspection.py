@@ -20,7 +20,7 @@ def _just_read(supply: Supply) -> dict[str, Any]:
 
 
 def describe_volume(supply: Supply, also: Callable[[Supply], dict[str, Any]] = _just_read) -> dict[str, Any]:
-    """What the file does not state is None. The range is that of the finite voxels.
+    """What the file does not state is None. The range is that of the finite voxels, or of their magnitudes.
 
     `also` finds more facts in the same reading. It must go through the supply once.
     """
@@ -30,11 +30,11 @@ def describe_volume(supply: Supply, also: Callable[[Supply], dict[str, Any]] = _
 
     def tally(block: np.ndarray) -> np.ndarray:
         nonlocal nans, infinities
-        values = block
-        if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
-            nans += int(np.count_nonzero(np.isnan(block)))
-            infinities += int(np.count_nonzero(np.isinf(block)))
-            values = block[finite]
+        values = np.abs(block) if block.dtype.kind == "c" else block
+        if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
+            nans += int(np.count_nonzero(np.isnan(values)))
+            infinities += int(np.count_nonzero(np.isinf(values)))
+            values = values[finite]
         if values.size:
             ends.extend((values.min().item() + 0, values.max().item() + 0))
         return block

@@ -18,7 +18,10 @@ def output_type(asked: DTypeLike, source: np.dtype) -> np.dtype:
         dtype = np.dtype(asked)
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
-    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+    if source.kind == "c":
+        if dtype.name not in ("complex64", "complex128"):
+            raise ParameterError(f"complex voxels need dtype same, complex64 or complex128, not {asked!r}")
+    elif dtype.kind not in "iuf" or dtype.itemsize > 8:
         raise ParameterError(
             f"dtype must be same or a real type such as uint8, int16 or float32, not {asked!r}"
         )
@@ -36,11 +39,14 @@ class Caster:
     def __call__(self, block: np.ndarray) -> np.ndarray:
         if block.dtype == self.dtype or (self.dtype.kind == "f" and np.can_cast(block.dtype, self.dtype)):
             return block.astype(self.dtype, copy=False)
+        if self.dtype.kind == "c":
+            parts = np.ascontiguousarray(block, np.promote_types(block.dtype, self.dtype))
+            return self._to_float(parts.view(parts.real.dtype)).view(self.dtype)
         return self._to_float(block) if self.dtype.kind == "f" else self._to_integer(block)
 
     def _to_float(self, block: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
-            result = block.astype(self.dtype)
+            result = block.astype(np.finfo(self.dtype).dtype)
         overflowed = np.isinf(result) & np.isfinite(block)
         self.clipped += int(np.count_nonzero(overflowed))
         result[overflowed] = np.sign(result[overflowed]) * np.finfo(self.dtype).max

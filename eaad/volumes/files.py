@@ -28,7 +28,8 @@ def read(
     axes: str | None = None,
     line_bytes: tuple[int, int] | None = None,
 ) -> Volume:
-    """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds real values.
+    """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds the true values,
+    after any slope and intercept.
 
     Args:
         path: A file, a folder of slices, or "-" for standard input.
@@ -74,7 +75,7 @@ def write(
     if not isinstance(path, str | os.PathLike):
         raise TypeError("eaad.write takes the path first, then the volume")
     destination = Destination(path, force, compress, zarr_version)
-    warn(destination.copy(ArraySupply(as_volume(volume, spacing), "the volume"), dtype))
+    warn(destination.copy(ArraySupply(as_volume(volume, spacing, allow_complex=True), "the volume"), dtype))
 
 
 @dataclass(frozen=True)

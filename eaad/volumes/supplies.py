@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad_formats import Header, Volume, gather_blocks, is_special
+from eaad_formats import Header, Volume, VolumeFileError, gather_blocks, is_special
 
 _BLOCK_VOXELS = 2**20
 
@@ -33,10 +33,16 @@ class ArraySupply:
         self.name, self.header, self.blocks = name, volume.header, volume.blocks
 
 
-def as_volume(data: Any, spacing: Sequence[float] | None = None, name: str = "the volume") -> Volume:
+def as_volume(
+    data: Any,
+    spacing: Sequence[float] | None = None,
+    name: str = "the volume",
+    *,
+    allow_complex: bool = False,
+) -> Volume:
     """A checked volume from a `Volume` or an array indexed [x, y], [x, y, z] or [x, y, z, ...]."""
     array = np.asanyarray(data.data if isinstance(data, Volume) else data)
-    if array.dtype.kind not in "biuf" or array.ndim < 2 or not array.size:
+    if array.dtype.kind not in "biuf" + "c" * allow_complex or array.ndim < 2 or not array.size:
         raise DataError(
             f"{name} must be a non-empty 2D, 3D or 4D array of real numbers, not {array.dtype} {array.shape}"
         )
@@ -45,6 +51,14 @@ def as_volume(data: Any, spacing: Sequence[float] | None = None, name: str = "th
     volume = Volume.from_array(np.asarray(array))
     volume = data.with_data(volume.data) if isinstance(data, Volume) else volume
     return Volume(volume.data, with_spacing(volume.header, spacing))
+
+
+def require_real(supply: Supply) -> None:
+    if supply.header.dtype.kind == "c":
+        raise VolumeFileError(
+            f"{supply.name}: it holds complex voxels, and this needs real numbers. "
+            "Save the magnitude, or one part, as its own volume."
+        )
 
 
 def as_numbers(given: Any) -> list[float]:

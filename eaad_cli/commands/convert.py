@@ -49,7 +49,10 @@ def command(
 
     destination = Destination(target, **writing).check()
     with ExitStack() as files:
-        parts = [files.enter_context(reader.open(path, destination)) for path in sources]
+        parts = [
+            files.enter_context(reader.open(path, destination, allow_complex=not to_lattice))
+            for path in sources
+        ]
         supply: Supply = parts[0]
         console.idle(
             lattice=len(parts) == 1 and to_lattice == supply.header.lattice and "on a volume that is on it"

@@ -29,7 +29,7 @@ def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, 
     status = 0
     for path in paths:
         try:
-            with reader.open(path) as source:
+            with reader.open(path, allow_complex=not noise) as source:
                 found = (
                     describe_volume(source, functools.partial(_noise, threads))
                     if noise
@@ -74,7 +74,8 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, object]]:
     yield "spacing", stated(facts["spacing"], facts["units"] or "(unit not stated)")
     yield "origin", stated(facts["origin"], f"in {facts['space']}" if facts["space"] else "")
     yield "orientation", facts["orientation"] or "not stated"
-    yield "range", "{:g} to {:g}".format(*facts["range"]) if facts["range"] else "no finite voxel"
+    measure = "magnitude" if facts["dtype"].startswith("complex") else "range"
+    yield measure, "{:g} to {:g}".format(*facts["range"]) if facts["range"] else "no finite voxel"
     yield "NaN", facts["nan_count"]
     if facts["inf_count"]:
         yield "infinite", facts["inf_count"]

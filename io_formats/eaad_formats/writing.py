@@ -52,8 +52,10 @@ def _stored_type(format: Format, dtype: np.dtype) -> np.dtype:
     """The narrowest of the format's types that holds every value of `dtype`."""
     if dtype.name in format.dtypes:
         return np.dtype(dtype.name)
+    if dtype.name in registry.COMPLEX_TYPES:
+        raise Refusal(f"{format.name} cannot hold complex numbers. Use .nii.gz, .nrrd or .npy.")
     if dtype.kind not in "biuf":
-        raise Refusal(f"only real numbers can be written, not {dtype}. Convert the array first.")
+        raise Refusal(f"only numbers can be written, not {dtype}. Convert the array first.")
     for name in format.dtypes if dtype.itemsize < 8 else ():
         if np.can_cast(dtype, name):
             return np.dtype(name)

@@ -1,5 +1,8 @@
+import subprocess
+import sys
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import SimpleITK as sitk
 
@@ -67,3 +70,13 @@ def test_info_reads_a_file_once_for_its_range_and_its_noise(cli, monkeypatch):
     monkeypatch.setattr(OpenVolume, "blocks", lambda *arguments: passes.append(1) or blocks(*arguments))
     (facts,) = cli("info", "series.nrrd", "--noise", "--json").json
     assert (len(passes), facts["range"], len(facts["volumes"])) == (1, [data.min(), data.max()], 2)
+
+
+def test_nifti_costs_no_dicom_library_and_both_still_work_in_one_process(cli):
+    image = nib.Nifti1Image(np.ones((3, 3, 3), "int16"), np.eye(4))
+    image.header.extensions.append(nib.nifti1.Nifti1Extension(2, b"\x08\x00\x60\x00CS\x02\x00MR"))
+    nib.save(image, "x.nii")
+    script = "import sys; from eaad_cli.main import run; run(['convert', 'x.nii', 'y.nii']);"
+    script += "print('pydicom' in sys.modules); import eaad_formats.formats.dicom.reader"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+    assert nib.load("y.nii").header.extensions[0].get_content().Modality == "MR"

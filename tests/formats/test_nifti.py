@@ -127,8 +127,7 @@ def test_rgb_is_a_series_and_is_written_back(tmp_path):
     assert through(tmp_path / "c.nii", found.with_data(colours / 2)).header.series == found.header.series
 
 
-def test_complex_and_cifti_are_refused_by_name(tmp_path):
-    refused(make(tmp_path / "a.nii", voxels().astype("complex64")), "complex")
+def test_cifti_is_refused_by_name(tmp_path):
     refused(make(tmp_path / "b.nii", intent_code=3001), "CIFTI")
 
 

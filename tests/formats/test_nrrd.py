@@ -168,7 +168,7 @@ def test_a_key_that_would_pass_for_a_field_is_not_written(tmp_path):
         (RAW, {"spcings": "1 1 2"}, "spcings"),
         (RAW, {"space": "LSP"}, "'space'"),
         (RAW, {"byte_skip": -5}, "byte skip"),
-        (RAW, {"sizes": "2 6 10", "kinds": "complex domain domain"}, "complex"),
+        (RAW, {"sizes": "4 3 10", "kinds": "complex domain domain"}, "complex"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

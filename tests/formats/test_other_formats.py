@@ -55,8 +55,6 @@ def test_npy(tmp_path):
     same(np.load(path), DATA.T)
     np.save(path, np.array([{"code": 1}]))
     refused(path, "type object")
-    np.save(path, DATA * 1j)
-    refused(path, "complex")
 
 
 def metaimage(folder, rest, body=b"", encoding="utf-8"):

@@ -9,7 +9,7 @@ import pytest
 SURVEY = Path(__file__).parents[2] / "benchmarks" / "formats_survey.py"
 NO_VOLUMES = {
     *("0.dcm", "CT2", "CT2N", "MR2", "MR700", "MR_truncated.dcm", "rtplan.dcm"),
-    *("analyze.hdr", "nifti1.hdr", "nifti2.hdr", "row_major.dconn.nii", "complex32.nii", "complex64.nii"),
+    *("analyze.hdr", "nifti1.hdr", "nifti2.hdr", "row_major.dconn.nii"),
     *(
         "badenc.nhdr",
         "badtype.nhdr",

@@ -42,13 +42,15 @@ class Packing:
 def unpack(stored: np.ndarray, scaling: Scaling, dtype: np.dtype) -> np.ndarray:
     """Real values from stored ones, rounded once."""
     with np.errstate(all="ignore"):
+        if stored.dtype.kind == "c":  # NIfTI scales both parts alike.
+            return (stored.astype(np.complex128) * scaling.slope + scaling.intercept * (1 + 1j)).astype(dtype)
         return (stored.astype(np.float64) * scaling.slope + scaling.intercept).astype(dtype)
 
 
 def real_type(scaling: Scaling) -> np.dtype:
     """float32 if it keeps all stored values apart, otherwise float64."""
     if scaling.dtype.itemsize > 2:
-        return np.dtype(np.float64)
+        return np.promote_types(scaling.dtype, np.float64)
     largest = abs(scaling.slope) * 256**scaling.dtype.itemsize + abs(scaling.intercept)
     fits = largest < min(abs(scaling.slope) * 2**22, 1e38) and abs(scaling.slope) > 1e-30
     return np.dtype(np.float32 if fits else np.float64)

@@ -60,6 +60,14 @@ class Contents:
     work_bytes: int = 0
     """What reading takes beside the blocks, where that can be much."""
 
+    def array(self) -> np.ndarray:
+        """All voxels, indexed [x, y, z, ...]."""
+        width, height, depth = self.header.shape[:3]
+        data = allocate(self.header.shape, self.header.dtype)
+        for frame, out in enumerate(data.reshape(-1, depth, height, width)):
+            self.fill(frame * depth, out)
+        return data.T
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -132,7 +140,7 @@ class OpenVolume:
         self.planes = contents.planes
         self.work_bytes = contents.work_bytes
         self.origin = origin
-        self._fill = contents.fill
+        self._contents = contents
         self._resources = resources
 
     def __enter__(self) -> OpenVolume:
@@ -156,14 +164,10 @@ class OpenVolume:
             for z in range(0, depth, planes):
                 with blame(self.name, "read"):
                     block = allocate((width, height, min(planes, depth - z)), self.header.dtype)
-                    self._fill(frame * depth + z, block)
+                    self._contents.fill(frame * depth + z, block)
                 yield block
                 del block
 
     def volume(self) -> Volume:
-        width, height, depth = self.header.shape[:3]
         with blame(self.name, "read"):
-            data = allocate(self.header.shape, self.header.dtype)
-            for frame, out in enumerate(data.reshape(-1, depth, height, width)):
-                self._fill(frame * depth, out)
-        return Volume(data.T, self.header)
+            return Volume(self._contents.array(), self.header)

@@ -11,6 +11,7 @@ import importlib
 import importlib.util
 import os
 import re
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -21,6 +22,7 @@ PathLike = str | os.PathLike[str]
 INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
 USUAL_TYPES = (*INTEGERS, "float32", "float64")
 ALL_TYPES = (*INTEGERS, "float16", "float32", "float64")
+COMPLEX_TYPES = ("complex64", "complex128")
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,45 @@ class Format:
     def load(self, module: str) -> ModuleType:
         if self.needs and importlib.util.find_spec(self.needs[0]) is None:
             raise Refusal(f"{self.name} needs an optional library. Run: pip install {' '.join(self.needs)}")
+        if _lean and self.name in ("NIfTI", "MGH"):
+            _import_nibabel_alone()
         return importlib.import_module(f"eaad_formats.formats.{module}")
 
 
-NRRD = Format("NRRD", (".nrrd", ".nhdr", ".seg.nrrd", ".seq.nrrd"), "nrrd.reader", "nrrd.writer", rb"NRRD00")
+_lean = False
+
+
+def own_the_process() -> None:
+    """Say that no other code here needs nibabel, which may then be imported without its DICOM support."""
+    global _lean
+    _lean = True
+
+
+def _import_nibabel_alone() -> None:
+    """nibabel imports pydicom if it can, and that takes longer than reading a brain volume."""
+    if not {"nibabel", "pydicom"} & {*sys.modules}:
+        sys.modules["pydicom"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("nibabel")
+        finally:
+            del sys.modules["pydicom"]
+
+
+NRRD = Format(
+    "NRRD",
+    (".nrrd", ".nhdr", ".seg.nrrd", ".seq.nrrd"),
+    "nrrd.reader",
+    "nrrd.writer",
+    rb"NRRD00",
+    USUAL_TYPES + COMPLEX_TYPES,
+)
 NIFTI = Format(
     "NIfTI",
     (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"),
     "nifti.reader",
     "nifti.writer",
     rb"\x5c\x01\0\0|\0\0\x01\x5c|(\x1c\x02\0\0|\0\0\x02\x1c)n[+i]2",
+    USUAL_TYPES + COMPLEX_TYPES,
 )
 RAW = Format(
     "raw", (".raw", ".raw.gz", ".rawb", ".bin", ".bin.gz"), "raw", "raw", None, ALL_TYPES, keeps_notes=False
@@ -87,7 +118,7 @@ MGH = Format(
     rb"\0\0\0\x01(\0\0(?!\0\0)..){4}\0\0\0[\0\x01\x03\x04\x0a].{4}\0[\0\x01]",
     ("uint8", "int16", "int32", "float32"),
 )
-NPY = Format("NumPy", (".npy",), "npy", "npy", rb"\x93NUMPY", ALL_TYPES, keeps_notes=False)
+NPY = Format("NumPy", (".npy",), "npy", "npy", rb"\x93NUMPY", ALL_TYPES + COMPLEX_TYPES, keeps_notes=False)
 DICOM = Format(
     "DICOM",
     (".dcm", ".ima", ".dcm.gz"),

@@ -6,6 +6,7 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from eaad_formats.core.binary import Packing, binary_contents, file_bytes
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions
 from eaad_formats.core.output import Output
+from eaad_formats.core.registry import COMPLEX_TYPES
 from eaad_formats.core.volume import Geometry, Header
 
 
@@ -26,7 +28,10 @@ def read(source: Input, options: ReadOptions) -> Contents:
     with warnings.catch_warnings(action="ignore"):
         sizes, fortran_order, dtype = parse(stream)
     axes = NamedAxes.of(sizes, chosen=options.axes)
-    header = axes.header(dtype)
+    if dtype.name in COMPLEX_TYPES:
+        header = replace(axes.header(np.dtype(float)), dtype=np.dtype(dtype.name))
+    else:
+        header = axes.header(dtype)
     stored = header.dtype if dtype.kind == "b" else dtype
     if fortran_order:
         packing = Packing(sizes, stored, tuple(axes.order))

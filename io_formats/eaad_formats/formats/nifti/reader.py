@@ -13,7 +13,7 @@ import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
 
 from eaad_formats.core.binary import Packing, binary_contents, real_type
-from eaad_formats.core.errors import Refusal, damaged, not_real
+from eaad_formats.core.errors import Refusal, damaged
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import PREFIX, with_notes
 from eaad_formats.core.opened import Contents, ReadOptions
@@ -23,7 +23,7 @@ from eaad_formats.core.streams import Stream
 from eaad_formats.core.volume import Geometry, Header, Scaling
 from eaad_formats.formats.nifti import header as spec
 
-_REAL_TYPES = (2, 4, 8, 16, 64, 256, 512, 768, 1024, 1280)
+_TYPE_CODES = (2, 4, 8, 16, 32, 64, 256, 512, 768, 1024, 1280, 1792)
 _MAX_EXTENSIONS = 1 << 28
 _NOT_IN_ANALYZE = ("dim_info", "intent_", "slice_", "xyzt", "toffset", *spec.TRANSFORMS)
 
@@ -86,9 +86,7 @@ def _stored_type(record: Any) -> np.dtype:
         raise Refusal(
             "it is CIFTI (a table of brain locations), not a volume. Use wb_command -cifti-separate."
         )
-    if code in (32, 1792, 2048):
-        raise not_real("complex voxels")
-    if code not in _REAL_TYPES and code not in spec.COLOURS:
+    if code not in _TYPE_CODES and code not in spec.COLOURS:
         raise Refusal(f"its NIfTI data type {code} is not supported. Save it as integers or floats.")
     return np.dtype("uint8" if code in spec.COLOURS else record.get_data_dtype().name)
 

@@ -149,6 +149,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     warnings: list[str] = []
     record = _record(header, native, warnings)
     scaling = header.scaling if native and native.meaning.dtype == header.dtype else None
+    scaling = None if header.dtype.kind == "c" else scaling
     if scaling:
         scaling, blocks = _repacked(header, scaling, iter(blocks), output.spool())
     stored = scaling.dtype if scaling else header.dtype

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eaad_formats.core.errors import Refusal, damaged, not_real, one_line
+from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.core.space import IDENTITY, common_unit, from_axes, unit_name, valid_spacing, vector
 from eaad_formats.core.text import bad_field, numbers, unescape
 from eaad_formats.core.volume import Geometry, Header, SeriesAxis
@@ -154,8 +154,6 @@ class _Axes:
 
     def series(self, axis: int, space_units: list[str]) -> SeriesAxis:
         kind, step, unit = self.kinds[axis], self.step(axis), self.text("units")[axis]
-        if kind.lower() == "complex":
-            raise not_real("complex voxels")
         kind = _SERIES_KINDS.get(kind.lower(), kind)
         if kind == "list" and self.text("labels")[axis] in ("time", "channel"):
             kind = self.text("labels")[axis]
@@ -202,10 +200,14 @@ def _geometry(
 def interpret(
     fields: dict[str, str], pairs: dict[str, str], sizes: list[int], dtype: np.dtype, warnings: list[str]
 ) -> tuple[Header, tuple[int, ...]]:
-    """The header, and the file's axes in the order x, y, z, series."""
+    """The header, and the file's axes in the order x, y, z, series, complex parts."""
     axes = _Axes(fields, sizes)
     spatial = axes.spatial()
-    others = [axis for axis in range(len(sizes)) if axis not in spatial]
+    parts = [axis for axis, kind in enumerate(axes.kinds) if kind.lower() == "complex"]
+    if [sizes[axis] for axis in parts] not in ([], [2]) or {*parts} & {*spatial}:
+        raise bad_field("kinds", fields["kinds"], "at most one complex axis, of size 2")
+    dtype = np.result_type(dtype, np.complex64) if parts else dtype
+    others = [axis for axis in range(len(sizes)) if axis not in spatial + parts]
     shape = (*[*(sizes[axis] for axis in spatial), 1, 1, 1][:3], *(sizes[axis] for axis in others))
     space_units = [_unquote(word) for word in _words(fields.get("space units", ""))]
     series = tuple(axes.series(axis, space_units) for axis in others)
@@ -214,7 +216,7 @@ def interpret(
     header = with_pairs(Header(shape, np.dtype(dtype.name), geometry, series), pairs)
     order = (*spatial, *others)
     ordered = {name: [words[axis] for axis in order] for name, words in axes.words.items()}
-    return replace(header, native=NrrdNative(fields, ordered, len(spatial), header)), order
+    return replace(header, native=NrrdNative(fields, ordered, len(spatial), header)), (*order, *parts)
 
 
 def with_pairs(header: Header, pairs: dict[str, str]) -> Header:

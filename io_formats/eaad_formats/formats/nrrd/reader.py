@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 from eaad_formats.core.binary import Packing, binary_contents, skip_to_last
 from eaad_formats.core.errors import Refusal, damaged
 from eaad_formats.core.inputs import Input
-from eaad_formats.core.opened import Contents, ReadOptions
+from eaad_formats.core.opened import Contents, ReadOptions, allocate, fill_from_whole
 from eaad_formats.core.streams import Codec, Stream
 from eaad_formats.core.text import (
     MAX_HEADER,
@@ -24,6 +24,7 @@ from eaad_formats.core.text import (
     integers,
     numbered_names,
 )
+from eaad_formats.core.volume import Header
 from eaad_formats.formats.nrrd.header import interpret, parse_lines
 
 _C_TYPES = {
@@ -66,6 +67,26 @@ def _data_files(source: Input, value: str, listed: list[str], packing: Packing) 
     if not listed or (len(listed) not in slabs and packing.sizes[-1] % len(listed)):
         raise Refusal(f"its {len(listed)} data files cannot share {packing} equally. Correct the list.")
     return [source.companion(name) for name in listed]
+
+
+def _complex_contents(
+    header: Header, packing: Packing, parts: Sequence[Callable[[], Stream]], warnings: Iterable[str] = ()
+) -> Contents:
+    """Floats in pairs stream as they are. Any other arrangement is put together in memory."""
+    *order, pair_axis = packing.order or ()
+    if pair_axis == 0 and packing.dtype.kind == "f":
+        paired = header.dtype.newbyteorder(">" if packing.dtype.str[0] == ">" else "<")
+        packing = Packing(packing.sizes[1:], paired, tuple(axis - 1 for axis in order), packing.exact)
+        return binary_contents(header, packing, parts, warnings)
+    split = Header((*header.shape, 2), np.dtype(packing.dtype.name))
+    contents = binary_contents(split, packing, parts, warnings)
+
+    def load() -> np.ndarray:
+        both, data = contents.array(), allocate(header.shape, header.dtype).T
+        data.real, data.imag = both[..., 0], both[..., 1]
+        return data
+
+    return Contents(header, fill_from_whole(header, load), contents.warnings, streams=False)
 
 
 def read(source: Input, options: ReadOptions) -> Contents:
@@ -114,5 +135,8 @@ def read(source: Input, options: ReadOptions) -> Contents:
         return decode_hex(stream) if encoding == "hex" else stream
 
     parts: list[Callable[[], Stream]] = [partial(at_voxels, file) for file in files]
-    contents = binary_contents(header, replace(packing, order=order), parts, warnings)
+    packing = replace(packing, order=order)
+    contents = (_complex_contents if header.dtype.kind == "c" else binary_contents)(
+        header, packing, parts, warnings
+    )
     return contents if codec or encoding == "raw" else replace(contents, streams=False)

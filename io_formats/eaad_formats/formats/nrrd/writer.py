@@ -19,12 +19,16 @@ from eaad_formats.formats.nrrd.header import (
     FIELD_NAMES,
     HISTORY_KEY,
     LATTICE_KEY,
+    PER_AXIS,
     SPACE_FIELDS,
     NrrdNative,
     space_signs,
 )
 
 _KINDS_OF_ANY_SIZE = ("list", "point", "vector", "covariant-vector", "normal")
+_FLOATS = {"float32": "float", "float64": "double", "complex64": "float", "complex128": "double"}
+_FIRST_AXIS = {"sizes": "2", "kinds": "complex", "space directions": "none", "centerings": "???"}
+_FIRST_AXIS |= {"labels": '""', "units": '""'}
 
 
 def companions(path: Path, compress: bool) -> list[Path]:
@@ -97,6 +101,14 @@ def _source_grid(header: Header, native: NrrdNative) -> dict[str, str]:
     return fields | {name: " ".join(words) for name, words in native.axes.items()}
 
 
+def _with_complex_axis(fields: dict[str, str]) -> dict[str, str]:
+    """The real and the imaginary part are a first axis of the kind "complex", as Teem and ITK expect."""
+    rank = int(fields["dimension"])
+    fields = {"kinds": " ".join(["???"] * rank)} | fields
+    first = {name: _FIRST_AXIS.get(name, "nan") for name in ("sizes", *PER_AXIS) if name in fields}
+    return {name: f"{word} {fields[name]}" for name, word in first.items()} | {"dimension": str(rank + 1)}
+
+
 def pairs_of(header: Header) -> dict[str, str]:
     """Lattice and history as key/value pairs."""
     pairs = {} if header.lattice == "cc" else {LATTICE_KEY: str(header.lattice)}
@@ -111,12 +123,14 @@ def _is_usable_key(key: str) -> bool:
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     native = header.native if isinstance(header.native, NrrdNative) else None
-    fields = {"type": {"float32": "float", "float64": "double"}.get(header.dtype.name, header.dtype.name)}
+    fields = {"type": _FLOATS.get(header.dtype.name, header.dtype.name)}
     was = native and (native.meaning.shape, native.meaning.geometry, native.meaning.series)
     if native and was == (header.shape, header.geometry, header.series):
         fields |= _source_grid(header, native)
     else:
         fields |= _grid(header, native)
+    if header.dtype.kind == "c":
+        fields |= _with_complex_axis(fields)
     if native:
         kept = ["content", "sample units"] + ["old min", "old max"] * (header.dtype == native.meaning.dtype)
         fields |= {name: native.fields[name] for name in kept if name in native.fields}
