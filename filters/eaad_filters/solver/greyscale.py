@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from eaad_filters.calculus.smoothing import box_mean
-from eaad_filters.compiler.expr import where
+from eaad_filters.compiler.expr import Expr, where
 from eaad_filters.compiler.fields import GREY_LIMIT, INSIDE, Staged, Stored, U
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.pointwise import pointwise, single
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, Probe
 from eaad_filters.solver.intensity_range import intensity_range
@@ -48,8 +48,7 @@ class GreyScale:
         """Any field of intensities in grey levels; NaN stays NaN."""
 
         def compute(block: Block, out: Block) -> None:
-            for plane, grey in zip(block[source], out[target], strict=True):
-                _to_grey(_as_float(plane), grey, self.low, 1 / self.step)
+            pointwise(_grey_level, out[target], block[source], self.low, 1 / self.step)
 
         return Operator((source,), {target: "float32"}, 0, compute)
 
@@ -64,8 +63,8 @@ class GreyScale:
         largest = float(np.finfo(dtype).max)
 
         def compute(block: Block, out: Block) -> None:
-            for plane, grey, result in zip(block[INPUT], block[U.name], out[RESULT], strict=True):
-                _add_change(_as_float(plane), grey, result, self.low, self.step, largest)
+            numbers = self.low, 1 / self.step, self.step, largest
+            pointwise(_changed, out[RESULT], block[INPUT], block[U.name], *numbers)
             if masked:
                 np.copyto(out[RESULT], block[INPUT], casting="unsafe", where=block[INSIDE.name] == 0)
 
@@ -120,30 +119,13 @@ def _fill_outside(scene: Scene) -> None:
     scene.drop(_PATCHY.name)
 
 
-def _as_float(plane: np.ndarray) -> np.ndarray:
-    """Two compiled forms serve every storage type."""
-    return plane.astype(np.float32 if np.can_cast(plane.dtype, np.float32) else np.float64, copy=False)
+def _grey_level(value: Expr, low: Expr, levels_per_unit: Expr) -> Expr:
+    return single(_held((value - low) * levels_per_unit, GREY_LIMIT))
 
 
-def _grey_level(value: float, low: float, levels_per_unit: float) -> np.float32:
-    level = (np.float64(value) - low) * levels_per_unit
-    return np.float32(GREY_LIMIT if level > GREY_LIMIT else -GREY_LIMIT if level < -GREY_LIMIT else level)
+def _changed(value: Expr, grey: Expr, low: Expr, levels_per_unit: Expr, step: Expr, largest: Expr) -> Expr:
+    return _held(value + (grey - _grey_level(value, low, levels_per_unit)) * step, largest)
 
 
-@kernel
-def _to_grey(values: np.ndarray, grey: np.ndarray, low: float, levels_per_unit: float) -> None:
-    for y in range(values.shape[0]):
-        for x in range(values.shape[1]):
-            grey[y, x] = _grey_level(values[y, x], low, levels_per_unit)
-
-
-@kernel
-def _add_change(
-    values: np.ndarray, grey: np.ndarray, result: np.ndarray, low: float, step: float, largest: float
-) -> None:
-    levels_per_unit = 1 / step
-    for y in range(values.shape[0]):
-        for x in range(values.shape[1]):
-            change = np.float64(grey[y, x]) - np.float64(_grey_level(values[y, x], low, levels_per_unit))
-            value = values[y, x] + change * step
-            result[y, x] = largest if value > largest else -largest if value < -largest else value
+def _held(value: Expr, limit: Expr | int) -> Expr:
+    return where(value > limit, limit, where(value < -limit, -limit, value))

@@ -1,1 +1,1 @@
-"""Numba compilation with a cache of machine code, so that a warm run never imports Numba."""
+"""Makes machine code for this processor with LLVM, keeps it in a cache, and runs it."""

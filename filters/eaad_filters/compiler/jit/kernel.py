@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import functools
 import struct
 from collections.abc import Callable
@@ -10,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from eaad_filters.compiler.expr import LANES
+from eaad_filters.compiler.jit import numba_support
 from eaad_filters.compiler.jit.fingerprint import fingerprint
-
-_Entry = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
 
 
 class Kernel:
@@ -23,9 +22,11 @@ class Kernel:
     allocate or raise: the caller hands in the scratch arrays.
     """
 
+    _fitted = False
+
     def __init__(self, function: Callable[..., None]) -> None:
         self._function = function
-        self._entries: dict[tuple[Any, ...], Any] = {}
+        self._identity = ""
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> None:
@@ -54,23 +55,32 @@ class Kernel:
         return self._function.__qualname__
 
     def _entry(self, kinds: tuple[Any, ...]) -> Any:
-        if kinds not in self._entries:
-            from eaad_filters.compiler.jit.loader import entry_address
+        from eaad_filters.compiler.jit.loader import entry
 
-            description = f"{fingerprint(self._function)} {kinds}"
-            address = entry_address(description, lambda: _unpacking(self._function, kinds))
-            self._entries[kinds] = _Entry(address)
-        return self._entries[kinds]
+        self._identity = self._identity or f"{fingerprint(self._function)} {numba_support.numba_identity()}"
+        return entry(f"{self._identity} {self._fitted} {kinds}", functools.partial(self._emit, kinds))
+
+    def _emit(self, kinds: tuple[Any, ...], builder: Any, fitting_lanes: int) -> Any:
+        tested = numba_support.is_tested()
+        if not tested and self is not _TRIAL:
+            numba_support.try_out(_TRIAL)
+        from eaad_filters.compiler.jit.through_numba import emit_kernel
+
+        return emit_kernel(builder, fitting_lanes if self._fitted else LANES, self._function, kinds, tested)
 
 
-kernel = Kernel
+class FittedKernel(Kernel):
+    """A kernel whose vectors are as wide as suits the processor: in it and its helpers `LANES` is 16, 8 or 4.
+
+    Its caller still pads arrays to 16, so they serve any processor. No result may depend on the width.
+    """
+
+    _fitted = True
+
+
+kernel, fitted_kernel = Kernel, FittedKernel
+_TRIAL = Kernel(numba_support.trial)
 
 
 def _is_aligned(value: Any) -> bool:
     return not isinstance(value, np.ndarray) or value.flags.aligned
-
-
-def _unpacking(function: Callable[..., None], kinds: tuple[Any, ...]) -> Callable[..., None]:
-    from eaad_filters.compiler.jit.unpack import unpacking
-
-    return unpacking(function, kinds)

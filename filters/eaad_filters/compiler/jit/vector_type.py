@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -13,11 +14,10 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from eaad_filters.compiler import expr
 from eaad_filters.compiler.jit import vectors
 from eaad_filters.compiler.jit.instructions import (
-    FLOATS,
+    BOOL,
+    FLOAT,
     GIVES_MASK,
     INSTRUCTIONS,
-    MASK,
-    WORD,
     any_lane,
     broadcast,
     load_vector,
@@ -26,33 +26,38 @@ from eaad_filters.compiler.jit.instructions import (
 
 
 class VectorType(types.Type):
-    pass
-
-
-FLOAT_VECTOR = VectorType("vector")
-MASK_VECTOR = VectorType("mask")
+    def __init__(self, lanes: int, is_mask: bool = False) -> None:
+        self.lanes, self.in_llvm = lanes, ir.VectorType(BOOL if is_mask else FLOAT, lanes)
+        super().__init__(f"{'mask' if is_mask else 'vector'}{lanes}")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, FLOATS if kind == FLOAT_VECTOR else MASK)
+        super().__init__(manager, kind, kind.in_llvm)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: int) -> Any:
     if isinstance(kind, VectorType):
         return value
-    return broadcast(builder, context.cast(builder, value, kind, types.float32))
+    return broadcast(builder, context.cast(builder, value, kind, types.float32), lanes)
+
+
+def _lanes(kinds: Any) -> int:
+    return next(kind.lanes for kind in kinds if isinstance(kind, VectorType))
 
 
 def _define(
     function: Callable[..., Any], result: Any, emit: Callable[..., Any], *forms: tuple[Any, ...]
 ) -> None:
-    """Give `function` a compiled meaning for each form, a tuple of the argument types' classes."""
+    """Give `function` a compiled meaning for each form, a tuple of the argument types' classes.
+
+    `result` gives the result's type from the arguments'.
+    """
 
     def result_of(*kinds: Any) -> Any:
         fits = any(all(map(isinstance, kinds, form)) for form in forms)
-        return result if fits else None
+        return result(kinds) if fits else None
 
     typer = {
         1: lambda a: result_of(a),
@@ -66,10 +71,16 @@ def _define(
 
 def _define_instruction(function: Callable[..., Any], name: str, *forms: tuple[Any, ...]) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = [_as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
-        return INSTRUCTIONS[name](builder, *operands)
+        lanes = _lanes(signature.args)
+        operands = [
+            _as_vector(context, builder, *pair, lanes) for pair in zip(values, signature.args, strict=True)
+        ]
+        result = INSTRUCTIONS[name](builder, *operands)
+        if name in ("add", "sub", "mul"):
+            result.flags.append("contract")
+        return result
 
-    _define(function, MASK_VECTOR if name in GIVES_MASK else FLOAT_VECTOR, emit, *forms)
+    _define(function, lambda kinds: VectorType(_lanes(kinds), name in GIVES_MASK), emit, *forms)
 
 
 _V, _N = VectorType, types.Number
@@ -92,43 +103,40 @@ for _name, _function in _BINARY:
 _define_instruction(expr.where, "where", (_V, _V, _V), (_V, _V, _N), (_V, _N, _V), (_V, _N, _N))
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return context.make_array(kind)(context, builder, array).data
+_define(
+    vectors.any_lane,
+    lambda _: types.boolean,
+    lambda _, builder, __, values: any_lane(builder, *values),
+    (_V,),
+)
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if signature.args[0].dtype != types.float32:
         raise TypeError("vectors are loaded from and stored to float32 arrays")
     position = context.cast(builder, values[1], signature.args[1], types.int64)
-    return builder.gep(_data(context, builder, signature.args[0], values[0]), [position], inbounds=True)
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [position], inbounds=True)
 
 
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return load_vector(builder, _element(context, builder, signature, values))
+@functools.cache
+def of_width(lanes: int) -> dict[Any, Any]:
+    """Stand-ins for the functions whose arguments do not tell the width."""
+    vector = VectorType(lanes)
 
+    def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return load_vector(builder, _element(context, builder, signature, values), vector.in_llvm)
 
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    vector = _as_vector(context, builder, values[2], signature.args[2])
-    store_vector(builder, _element(context, builder, signature, values), vector)
-    return context.get_dummy_value()
+    def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = _as_vector(context, builder, values[2], signature.args[2], lanes)
+        store_vector(builder, _element(context, builder, signature, values), value)
+        return context.get_dummy_value()
 
+    def splat(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], signature.args[0], lanes)
 
-def _splat(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _as_vector(context, builder, values[0], signature.args[0])
-
-
-def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return any_lane(builder, values[0])
-
-
-def _call_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    entry = builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), [WORD.as_pointer()]).as_pointer())
-    builder.call(entry, [_data(context, builder, signature.args[1], values[1])])
-    return context.get_dummy_value()
-
-
-_define(vectors.load, FLOAT_VECTOR, _load, (types.Array, types.Integer))
-_define(vectors.store, types.none, _store, (types.Array, types.Integer, _V), (types.Array, types.Integer, _N))
-_define(vectors.splat, FLOAT_VECTOR, _splat, (_N,))
-_define(vectors.any_lane, types.boolean, _any_lane, (_V,))
-_define(vectors.call_entry, types.none, _call_entry, (types.Integer, types.Array))
+    place = types.Array, types.Integer
+    _define(load, lambda _: vector, load, place)
+    _define(store, lambda _: types.none, store, (*place, _V), (*place, _N))
+    _define(splat, lambda _: vector, splat, (_N,))
+    return {vectors.load: load, vectors.store: store, vectors.splat: splat}

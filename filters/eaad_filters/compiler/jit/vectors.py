@@ -32,9 +32,3 @@ def splat(value: float) -> Expr:
 @primitive
 def any_lane(mask: Expr) -> bool:
     raise TypeError(_ONLY_COMPILED)
-
-
-@primitive
-def call_entry(address: int, words: np.ndarray) -> None:
-    """Run other compiled code, given by `loader.entry_address`."""
-    raise TypeError(_ONLY_COMPILED)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+import struct
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from eaad_filters.compiler.expr import LANES, Operand, as_expr, maximum, minimum
 from eaad_filters.compiler.fields import GREY_LIMIT, Stored, U
-from eaad_filters.compiler.jit.words import SLOTS
-from eaad_filters.compiler.sweep import driver
+from eaad_filters.compiler.jit import tables as t
 from eaad_filters.compiler.sweep.layout import lay_out
 from eaad_filters.compiler.sweep.stages import Instruction, plan_stages
 from eaad_filters.core.blocks import Block, Operator, widened
@@ -40,28 +40,29 @@ class _Sweep:
         self.reads = {each.name: each.dtype for each in results if isinstance(each, Stored)}
 
     def __call__(self, source: Block, target: Block) -> None:
-        from eaad_filters.compiler.jit.loader import entry_address
+        from eaad_filters.compiler.jit.loader import entry, entry_address
 
         layout, planes = self.layout, target.planes
         source = source.cut(widened(planes, layout.reach, self.grid))
-        fields = layout.fields.copy()
+        rings, fields = aligned_empty(layout.ring_size), layout.fields.copy()
+        fields[:, t.START] += rings.ctypes.data
         for name, row in layout.inputs.items():
-            fields[row, [driver.START, driver.ITEM_SIZE]] = self._locate(source, name, self.reads[name])
+            fields[row, [t.START, t.ITEM_SIZE]] = self._locate(source, name, self.reads[name])
         for name, row in layout.outputs.items():
-            fields[row, [driver.START, driver.ITEM_SIZE]] = self._locate(target, name, "float32")
+            fields[row, [t.START, t.ITEM_SIZE]] = self._locate(target, name, "float32")
         values = [np.array([array.ctypes.data for array in numbers], np.int64) for numbers in self.numbers]
         stages = layout.stages.copy()
-        stages[:, driver.VALUES] = [addresses.ctypes.data for addresses in values]
-        stages[:, driver.CODE] = [
-            entry_address(program, functools.partial(_stage_function, instructions))
+        stages[:, t.VALUES] = [addresses.ctypes.data for addresses in values]
+        stages[:, t.CODE] = [
+            entry_address(program, functools.partial(_emit, instructions))
             for program, instructions in zip(self.programs, self.instructions, strict=True)
         ]
-        rings = aligned_empty(layout.ring_size)
-        words = np.empty(SLOTS + len(layout.slots), np.int64)
-        where = *self.grid.shape, layout.pitch, layout.band, planes.start, planes.stop
-        driver.drive(
-            stages, layout.slots, fields, rings, rings.ctypes.data, words, *where, self.grid.lattice == "bcc"
-        )
+        words, held = np.empty((2, t.SLOTS + len(layout.slots)), np.int64)
+        boxes = np.empty((fields[:, t.DEPTH].sum(), 4), np.int64)
+        sizes = *self.grid.shape, layout.pitch, layout.band, planes.start, planes.stop
+        counts = self.grid.lattice == "bcc", stages[:, t.LEAD].max(), len(stages)
+        tables = (each.ctypes.data for each in (stages, layout.slots, fields, words, held, boxes))
+        entry("driver", _emit_driver)(struct.pack("16q", *sizes, *map(int, counts), *tables))
 
     def _locate(self, block: Block, name: str, dtype: str) -> tuple[int, int]:
         """The address that the volume's plane 0 would have, and the size of a voxel."""
@@ -72,10 +73,16 @@ class _Sweep:
         return array.ctypes.data - block.planes.start * array[0].nbytes, array.itemsize
 
 
-def _stage_function(instructions: list[Instruction]) -> Callable[..., None]:
-    from eaad_filters.compiler.jit.stage import stage_function
+def _emit(instructions: list[Instruction], builder: Any, lanes: int) -> None:
+    from eaad_filters.compiler.jit.stage import emit_stage
 
-    return stage_function(instructions)
+    emit_stage(builder, lanes, instructions)
+
+
+def _emit_driver(builder: Any, lanes: int) -> None:
+    from eaad_filters.compiler.jit.driver import emit_driver
+
+    emit_driver(builder, lanes)
 
 
 def aligned_empty(size: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eaad_filters.compiler.expr import LANES
 from eaad_filters.compiler.fields import Field
-from eaad_filters.compiler.sweep import driver
+from eaad_filters.compiler.jit import tables as t
 from eaad_filters.compiler.sweep.stages import Stage
 from eaad_filters.core.grid import Grid
 
@@ -35,7 +35,7 @@ class Layout:
 
 
 def lay_out(stages: list[Stage], grid: Grid) -> Layout:
-    stage_table = np.zeros((len(stages), 6), np.int64)
+    stage_table = np.zeros((len(stages), t.STAGE_COLUMNS), np.int64)
     # For each field: the lead and halo that its readers need, and the plane furthest behind that they read.
     lead: dict[Field | str, int] = defaultdict(int)
     rows: dict[Field | str, int] = defaultdict(int)
@@ -44,7 +44,7 @@ def lay_out(stages: list[Stage], grid: Grid) -> Layout:
     for number, stage in reversed(list(enumerate(stages))):
         own_lead = max(lead[result] for result in stage.results)
         own_halo = max(rows[result] for result in stage.results)
-        stage_table[number, [driver.LEAD, driver.HALO]] = own_lead, own_halo
+        stage_table[number, [t.LEAD, t.HALO]] = own_lead, own_halo
         for result in stage.results:
             lead[result], rows[result] = own_lead, own_halo
         for source, (x, y, z) in stage.reach.items():
@@ -63,32 +63,37 @@ def lay_out(stages: list[Stage], grid: Grid) -> Layout:
     band = -(-ny // bands)
 
     field_rows: list[list[int]] = []
-    ring_size = pitch  # room for the first row's left border
+    ring_size, ring_planes = pitch, 0  # room for the first row's left border
     for each in ringed:
         plane_size = (band + 2 * rows[each] + 1) * pitch
-        field_rows.append([ring_size, depth[each], plane_size, rows[each], columns[each], 4])
+        field_rows.append([4 * ring_size, depth[each], plane_size, rows[each], columns[each], 4, ring_planes])
         ring_size += depth[each] * plane_size
+        ring_planes += depth[each]
     ring_numbers = {each: number for number, each in enumerate(ringed)}
     inputs: dict[str, int] = {}
     outputs: dict[str, int] = {}
     slot_rows: list[list[int]] = []
     for number, stage in enumerate(stages):
-        stage_table[number, [driver.FIRST_SLOT, driver.END_SLOT]] = (
-            len(slot_rows),
-            len(slot_rows) + len(stage.slots),
-        )
+        end = len(slot_rows) + len(stage.slots)
+        stage_table[number, t.FIRST_SLOT :] = len(slot_rows), end - len(stage.results), end, _kind(stage, nx)
         for what, z in stage.slots:
-            is_result = what in stage.results
             if isinstance(what, str):
-                (outputs if is_result else inputs)[what] = len(field_rows)
-                slot_rows.append([len(field_rows), 0, is_result])
-                field_rows.append([0] * 6)
+                (outputs if what in stage.results else inputs)[what] = len(field_rows)
+                slot_rows.append([len(field_rows), 0, 0, 0])
+                field_rows.append([0] * t.FIELD_COLUMNS)
             else:
-                slot_rows.append([ring_numbers[what], z, is_result])
+                slot_rows.append([ring_numbers[what], z, *stage.reach.get(what, (0, 0))[:2]])
     slots, fields = np.array(slot_rows, np.int64), np.array(field_rows, np.int64)
     return Layout(
         stage_table, slots, fields, inputs, outputs, pitch, band, ring_size + pitch, max(lead.values())
     )
+
+
+def _kind(stage: Stage, nx: int) -> int:
+    operations = {op for op, _, _ in stage.instructions}
+    if nx < LANES or "per_slice" in operations:
+        return t.RUNS_IN_FULL
+    return t.FETCHES if "fetch" in operations else t.IS_LOCAL
 
 
 def _pitch(width: int) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,32 +74,43 @@ def _fetch_stage(source: Stored) -> Stage:
 def _formula_stage(formulas: Mapping[Any, Expr], lattice: str) -> Stage:
     stage = Stage(list(formulas))
     scalars: dict[float, int] = {}
-    numbered: dict[Instruction, int] = {}
-    places: dict[int, int] = {}
-    for node in _operands_first(list(formulas.values())):
-        detail = node.detail
+
+    def fixed_detail(node: Expr) -> Any:
         if node.op == "uniform":
-            detail = scalars.setdefault(detail, len(scalars))
-        elif node.op == "read":
-            detail = _read(stage, detail[0], detail[1], lattice)
-        elif node.op == "gather":
-            source, reach = detail
+            return scalars.setdefault(node.detail, len(scalars))
+        if node.op == "read":
+            return _read(stage, node.detail[0], node.detail[1], lattice)
+        if node.op == "gather":
+            source, reach = node.detail
             stage.note_reach(source, (reach, reach, reach))
-            detail = tuple(stage.slot(source, z) for z in range(-reach, reach + 1))
-        elif node.op == "per_slice":
-            axis, values = detail
+            return tuple(stage.slot(source, z) for z in range(-reach, reach + 1))
+        if node.op == "per_slice":
+            axis, values = node.detail
             stage.numbers.append(np.pad(values, (0, LANES), mode="edge"))
-            detail = axis, len(stage.numbers)
-        instruction = node.op, tuple(places[id(each)] for each in node.operands), detail
-        places[id(node)] = numbered.setdefault(instruction, len(numbered))
+            return axis, len(stage.numbers)
+        return node.detail
+
+    stage.instructions, places = straighten(list(formulas.values()), fixed_detail)
     with np.errstate(over="ignore"):
         largest = np.finfo(np.float32).max
         stage.numbers.insert(0, np.array(list(scalars), np.float32).clip(-largest, largest))
-    stage.instructions = list(numbered)
-    for result, formula in formulas.items():
-        op = "deliver" if isinstance(result, str) else "keep"
-        stage.instructions.append((op, (places[id(formula)],), stage.slot(result)))
+    for result, place in zip(formulas, places, strict=True):
+        stage.instructions.append(
+            ("deliver" if isinstance(result, str) else "keep", (place,), stage.slot(result))
+        )
     return stage
+
+
+def straighten(
+    formulas: list[Expr], fixed_detail: Callable[[Expr], Any]
+) -> tuple[list[Instruction], list[int]]:
+    """The instructions of some formulas, and the place of each one's result."""
+    numbered: dict[Instruction, int] = {}
+    places: dict[int, int] = {}
+    for node in _operands_first(formulas):
+        instruction = node.op, tuple(places[id(each)] for each in node.operands), fixed_detail(node)
+        places[id(node)] = numbered.setdefault(instruction, len(numbered))
+    return list(numbered), [places[id(formula)] for formula in formulas]
 
 
 def _read(stage: Stage, source: Field, offset: Offset, lattice: str) -> tuple[int, int, int]:

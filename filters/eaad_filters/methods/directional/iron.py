@@ -14,7 +14,7 @@ import numpy as np
 from eaad_filters.calculus.smoothing import gaussian_taps
 from eaad_filters.compiler.expr import LANES, maximum, rint, where
 from eaad_filters.compiler.fields import U
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel
 from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
@@ -131,7 +131,7 @@ def _even_weights(part: np.ndarray, step: float) -> np.ndarray:
     return sharp + ((-b - np.sqrt(b * b - a * c)) / a)[..., None] * curl
 
 
-@kernel
+@fitted_kernel
 def _orient(
     work: np.ndarray,
     used: int,

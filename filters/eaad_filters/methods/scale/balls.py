@@ -9,7 +9,7 @@ import numpy as np
 from eaad_filters.calculus.smoothing import gaussian
 from eaad_filters.compiler.expr import LANES, exp2, where
 from eaad_filters.compiler.fields import Stored, U
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel
 from eaad_filters.compiler.jit.vectors import any_lane, load, splat, store
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, runs
@@ -80,7 +80,7 @@ def _shells(grid: Grid, count: int) -> tuple[np.ndarray, np.ndarray]:
     return offsets[order[: ends[-1]]], ends
 
 
-@kernel
+@fitted_kernel
 def _search(
     tile: np.ndarray, scales: np.ndarray, steps: np.ndarray, ends: np.ndarray, fraction: float
 ) -> None:

@@ -1,0 +1,23 @@
+"""The tables of int64 that tell the driver what to do, and the words that it hands to each stage."""
+
+# The driver's arguments. From STAGES on they are the addresses of the tables; the last three are scratch.
+NX, NY, NZ, RING_PITCH, BAND, FIRST, STOP, IS_BCC, GREATEST_LEAD, STAGE_COUNT = range(10)
+STAGES, SLOT_TABLE, FIELDS, WORDS, HELD, BOXES = range(10, 16)
+
+# A stage runs LEAD planes ahead of the output, and on HALO more rows. Its results' slots come last.
+STAGE_COLUMNS = 8
+CODE, VALUES, LEAD, HALO, FIRST_SLOT, FIRST_RESULT, END_SLOT, KIND = range(STAGE_COLUMNS)
+# It copies an array to a ring; it gives equal results for equal inputs; or neither shortcut applies.
+FETCHES, IS_LOCAL, RUNS_IN_FULL = range(3)
+
+SLOT_COLUMNS = 4
+FIELD, Z_OFFSET, X_REACH, Y_REACH = range(SLOT_COLUMNS)
+
+# START is an address. A whole array has that of its plane 0, and DEPTH 0.
+FIELD_COLUMNS = 7
+START, DEPTH, PLANE_SIZE, ROW_HALO, COLUMN_HALO, ITEM_SIZE, FIRST_BOX = range(FIELD_COLUMNS)
+
+# A stage's words. WIDTH and PITCH are the row lengths of whole arrays and of rings. NUMBERS points to the
+# addresses of the run-time values, and PREFETCH to the input's next plane. From SLOTS on come the addresses
+# that row 0 of each plane would have.
+LEFT, RIGHT, TOP, BOTTOM, PLANE, WIDTH, PITCH, NUMBERS, PREFETCH, SLOTS = range(10)
