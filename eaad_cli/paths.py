@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -26,20 +27,26 @@ def changed_paths(
 
 
 def require_distinct_files(source: str, target: str, options: Mapping[str, Any], *more_outputs: str) -> None:
-    outputs = [*_paths(options, SIDE_OUTPUTS), *more_outputs]
-    require_distinct([source, *_paths(options, SIDE_INPUTS)], target, outputs)
+    outputs = [*named_paths(options, SIDE_OUTPUTS), *more_outputs]
+    require_distinct([source, *named_paths(options, SIDE_INPUTS)], target, outputs)
 
 
 def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Sequence[str | None]) -> None:
     """Even with --force, a side output must not take the place of an input or of another output."""
-    taken = {os.path.realpath(path) for path in inputs if path and path != "-"} | {os.path.realpath(target)}
+    taken = {_identity(path) for path in inputs if path and path != "-"} | {_identity(target)}
     for path in filter(None, side_outputs):
-        if os.path.realpath(path) in taken:
+        if _identity(path) in taken:
             raise click.UsageError(f"{path} is named twice; give each output a file of its own")
-        taken.add(os.path.realpath(path))
+        taken.add(_identity(path))
 
 
-def _paths(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+def _identity(path: str) -> str:
+    """Windows and macOS do not tell names apart by their case."""
+    real = os.path.realpath(path)
+    return real.casefold() if sys.platform in ("win32", "darwin") else real
+
+
+def named_paths(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:
     found: list[Any] = []
     changed_paths(options, names, found.append)
     return found

@@ -1,23 +1,27 @@
 from __future__ import annotations
 
+import dataclasses
+import functools
 import os
 import re
-import sys
 from collections import Counter
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from eaad_cli.batch_task import Task, failed, run_task, single_command
+from eaad_cli.batch_task import Task, failed, single_command
 from eaad_cli.failures import FAILED
 from eaad_cli.messages import console
 from eaad_cli.options import file_option, message_options, relay_notes, together, volume_argument
 from eaad_cli.output import to_json
-from eaad_cli.paths import SIDE_INPUTS
+from eaad_cli.paths import SIDE_INPUTS, SIDE_OUTPUTS, named_paths
 from eaad_cli.progress import progress
+
+if TYPE_CHECKING:
+    from eaad.jobs.batch.planning import Plan
 
 _HELP = """Run `eaad {name}` on many files, with the same options.
 
@@ -36,11 +40,25 @@ def _parse_shard(context: click.Context, option: click.Parameter, text: str | No
     return int(match[1]), int(match[2])
 
 
+def _parse_label(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not (text.isascii() and text.isalnum()):
+        raise click.BadParameter("use letters and digits alone, such as denoised")
+    return text
+
+
 _batch_options = together(
     volume_argument("inputs", "[INPUT]...", nargs=-1),
     file_option("--out-dir", metavar="DIR", required=True, help="Where the outputs go."),
+    file_option(
+        "--root",
+        metavar="DIR",
+        help="Mirror sub-folders from here. [default: the deepest folder that all inputs share]",
+    ),
     file_option("--from-list", help="Take inputs from this file, one on each line."),
     click.option("--suffix", metavar=".EXT", help="The outputs' format. [default: the input's, or .nii.gz]"),
+    click.option(
+        "--desc", callback=_parse_label, metavar="LABEL", help="Add BIDS's desc-LABEL to the outputs' names."
+    ),
     click.option(
         "--jobs",
         type=click.IntRange(1),
@@ -54,7 +72,11 @@ _batch_options = together(
         metavar="I/N",
         help="Do every Nth file, for array jobs; I counts from 0 or from 1.",
     ),
-    click.option("--resume", is_flag=True, help="Skip the files whose output is finished."),
+    click.option(
+        "--resume",
+        is_flag=True,
+        help="Skip the files whose output is finished. With --force, replace the others.",
+    ),
     file_option(
         "--summary", metavar="FILE.jsonl", help="Append the summary here, in place of standard output."
     ),
@@ -84,51 +106,119 @@ def _run_batch(
     name: str,
     inputs: Sequence[str],
     out_dir: str,
+    root: str | None,
     from_list: str | None,
     suffix: str | None,
+    desc: str | None,
     jobs: int,
     shard: tuple[int, int],
     resume: bool,
     summary: str | None,
     **options: Any,
 ) -> int:
-    from eaad.jobs.batch import planning
-    from eaad.storage.cluster import check_workers, connect
-    from eaad_formats.core.resources import default_threads
+    from eaad.jobs.batch.finding import read_list
+    from eaad.jobs.batch.planning import Layout, Plan
 
     relay_notes()
     single_command(name).take_job(dict(options))  # a wrong parameter is one error, not one for each file
-    inputs = [*inputs, *(planning.read_list(from_list) if from_list else ())]
-    if not inputs:
+    if not (inputs := [*inputs, *(read_list(from_list) if from_list else ())]):
         raise click.UsageError("there is no input; name some, or give --from-list")
-    aids = [options[key] for key in SIDE_INPUTS if options.get(key)]
-    pairings = planning.shard(planning.plan(inputs, Path(out_dir), _checked_suffix(suffix), aids), *shard)
-    finished = [each.target for each in pairings if os.path.lexists(each.target)]
-    if finished and not (resume or options["force"]):
+    layout = Layout(Path(out_dir), _checked_suffix(suffix), desc)
+    plan = Plan.of(inputs, layout, root, named_paths(options, SIDE_INPUTS))
+    _notice_a_moved_root(plan, refuse=resume and not (root or options["force"]))
+    pairings = plan.shard(*shard)
+    existing = [each.target for each in pairings if os.path.lexists(each.target)]
+    if existing and not (resume or options["force"]):
         raise click.ClickException(
-            f"{finished[0]} exists. Give --resume to skip what is finished, or --force."
+            f"{existing[0]} exists. Give --resume to skip what is finished, or --force."
         )
-    scheduler, threads = options["scheduler"], options["threads"] or default_threads()
-    console.idle(jobs=jobs > 1 and scheduler and "beside a scheduler")
-    jobs = max(min(jobs, len(pairings) - len(finished) * resume), 1)
-    Path(out_dir).mkdir(parents=True, exist_ok=True)
-    counts: Counter[str] = Counter()
-    with ExitStack() as stack:
-        lines = stack.enter_context(Path(summary).open("a")) if summary and summary != "-" else sys.stdout
-        if client := scheduler and stack.enter_context(connect(scheduler, threads)):
-            check_workers(client, Path(out_dir).resolve())
-        options |= _share_of_one_job(options["max_memory"], threads, jobs, client)
-        tasks = [Task.of(name, pairing, options, resume, remote=bool(client)) for pairing in pairings]
-        advance = stack.enter_context(progress(f"{len(tasks)} files"))
-        for outcome in stack.enter_context(closing(_outcomes(tasks, jobs, client))):
-            print(to_json(outcome), file=lines, flush=True)
+    console.idle(jobs=jobs > 1 and options["scheduler"] and "beside a scheduler")
+    jobs = max(min(jobs, len(pairings) - len(existing) * (not options["force"])), 1)
+    data_set, folder = _data_set(plan), str(Path.cwd()) if options["scheduler"] else ""
+    tasks = [
+        Task.of(name, each, options, resume=resume, data_set=data_set, folder=folder) for each in pairings
+    ]
+    layout.out_dir.mkdir(parents=True, exist_ok=True)
+    if data_set:
+        from eaad.jobs.batch import bids
+
+        bids.describe_derivative(data_set, layout.out_dir, name)
+        bids.ignore_side_outputs(layout.out_dir, named_paths(options, (*SIDE_OUTPUTS, "save_as")))
+    with closing(_outcomes(tasks, jobs, options, layout.out_dir)) as outcomes:
+        return _summarise(outcomes, len(tasks), summary)
+
+
+def _notice_a_moved_root(plan: Plan, refuse: bool) -> None:
+    if not (earlier := plan.earlier_output()):
+        return
+    pairing, other, root, is_sure = earlier
+    fits = all(root in each.source.absolute().parents for each in plan.pairings)
+    remedy = (
+        f"Give --root {root}" if fits else "Move the outputs to their new places and give --root from now on"
+    )
+    text = (
+        f"the root has {'' if is_sure else 'perhaps '}moved from {root}: the output of {pairing.source} "
+        f"is {other}, and would now be {pairing.target}. {remedy}, or choose another --out-dir."
+    )
+    if refuse and is_sure:
+        raise click.ClickException(text)
+    console.warn([text])
+
+
+def _data_set(plan: Plan) -> Path | None:
+    """The BIDS data set whose derivative the outputs make, if they do."""
+    from eaad.jobs.batch import bids
+
+    layout = plan.layout
+    if not (plan.root and bids.is_data_set(plan.root)) or plan.root.resolve() == layout.out_dir.resolve():
+        return None
+    if layout.suffix not in (None, ".nii", ".nii.gz", ".ome.tif", ".ome.zarr"):
+        console.warn([f"BIDS has no {layout.suffix} files, so {layout.out_dir} is not made a derivative."])
+        return None
+    if not layout.desc:
+        console.note("the outputs keep their inputs' names; BIDS asks to mark them, as with --desc denoised")
+    return plan.root
+
+
+def _summarise(outcomes: Iterable[dict[str, Any]], total: int, summary: str | None) -> int:
+    counts, unverified = Counter[str](), []
+    with _summary_writer(summary) as write, progress(f"{total} files") as advance:
+        for outcome in outcomes:
+            write(to_json(outcome))
             console.warn(outcome.get("warnings", ()))
             if outcome["status"] == "failed":
                 console.error(outcome["error"])
+            unverified += [outcome["output"]] * (outcome.get("verified") is False)
             counts[outcome["status"]] += 1
-            advance(counts.total() / len(tasks))
+            advance(counts.total() / total)
+    if unverified:
+        which = unverified[0] + (f" and {len(unverified) - 1} more" if unverified[1:] else "")
+        why = "no receipt says what they were made from, as with the outputs of eaad 0.2"
+        console.warn([f"kept outputs that could not be verified ({which}): {why}."])
     console.note(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed")))
     return FAILED if counts["failed"] else 0
+
+
+@contextmanager
+def _summary_writer(path: str | None) -> Iterator[Callable[[str], None]]:
+    from eaad_formats.core.errors import blame
+
+    if not path or path == "-":
+        yield functools.partial(print, flush=True)
+        return
+    with blame(path, "write"):
+        file = Path(path).open("ab")  # noqa: SIM115
+
+    def write(line: str) -> None:
+        with blame(path, "write"):
+            file.write(f"{line}\n".encode())
+            file.flush()
+
+    try:
+        yield write
+    finally:
+        with suppress(OSError):  # it would only try the failed line again
+            file.close()
 
 
 def _checked_suffix(suffix: str | None) -> str | None:
@@ -140,21 +230,22 @@ def _checked_suffix(suffix: str | None) -> str | None:
     return suffix
 
 
-def _share_of_one_job(max_memory: int | None, threads: int, jobs: int, client: Any) -> dict[str, Any]:
-    from eaad.storage.cluster import worker_memory
-    from eaad_formats.core.resources import default_memory
-
-    if client:
-        return {"scheduler": None, "threads": 1, "max_memory": max_memory or worker_memory(client)}
-    return {"threads": max(threads // jobs, 1), "max_memory": (max_memory or default_memory()) // jobs}
-
-
-def _outcomes(tasks: list[Task], jobs: int, client: Any) -> Generator[dict[str, Any], None, None]:
+def _outcomes(
+    tasks: list[Task], jobs: int, options: dict[str, Any], out_dir: Path
+) -> Generator[dict[str, Any], None, None]:
     from eaad.jobs.batch.pools import in_processes, on_cluster
+    from eaad.storage.cluster import connect
+    from eaad_cli.batch_file import run_on_worker, run_task
+    from eaad_formats.core.resources import default_memory, default_threads
 
-    if client:
-        yield from on_cluster(run_task, tasks, client, failed)
-    elif jobs > 1:
-        yield from in_processes(run_task, tasks, jobs, failed)
-    else:
-        yield from map(run_task, tasks)
+    threads = options["threads"] or default_threads()
+    if options["scheduler"]:
+        with connect(options["scheduler"], threads) as client:
+            yield from on_cluster(run_on_worker, tasks, client, out_dir.resolve(), failed)
+        return
+    share = {
+        "threads": max(threads // jobs, 1),
+        "max_memory": (options["max_memory"] or default_memory()) // jobs,
+    }
+    tasks = [dataclasses.replace(task, options=task.options | share) for task in tasks]
+    yield from in_processes(run_task, tasks, jobs, failed) if jobs > 1 else map(run_task, tasks)

@@ -2,137 +2,124 @@
 
 from __future__ import annotations
 
-import glob
-import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eaad.errors import DataError, ParameterError
-from eaad_formats import VolumeFileError, open_volume, split_suffix
-from eaad_formats.core.inputs import files_in, is_dicom_file, is_zarr_store
-from eaad_formats.core.registry import DICOM, RAW, TIFF, format_by_suffix
-from eaad_formats.core.text import as_utf8
+from eaad.errors import ParameterError
+from eaad.jobs.batch import bids
+from eaad.jobs.batch.finding import absolute, data_file, expand
+from eaad.jobs.batch.receipts import Receipt, holds_receipts
+from eaad_formats import split_suffix
+from eaad_formats.core.registry import RAW, format_by_suffix
 
 _FALLBACK_SUFFIX = ".nii.gz"
-_DATA_SUFFIX_OF = {".nhdr": ".raw", ".mhd": ".raw", ".hdr": ".img"}
 
 
 @dataclass(frozen=True)
 class Pairing:
     source: Path
     target: Path
+    is_named: bool
+    """Whether the user named it, where others were found in a folder or by a pattern."""
 
 
-def read_list(path: str) -> list[str]:
-    """One path on each line, as a person or a Windows editor may have saved them."""
-    try:
-        content = Path("/dev/stdin" if path == "-" else path).read_bytes()
-    except OSError as error:
-        raise DataError(f"cannot read the list {path}: {error.strerror}") from error
-    lines = (os.fsdecode(line).strip() for line in as_utf8(content).splitlines())
-    return [line.strip('"') for line in lines if line and not line.startswith("#")]
+@dataclass(frozen=True)
+class Layout:
+    """How outputs are named."""
+
+    out_dir: Path
+    suffix: str | None = None
+    desc: str | None = None
+    """A label for BIDS's entity `desc`."""
+
+    def target(self, source: Path, root: Path | None) -> Path:
+        """Without a root, as for inputs on several drives, each drive becomes a folder."""
+        place = absolute(source)
+        drive = [part for part in place.drive.replace(":", "").split(os.sep) if part]  # noqa: PTH206
+        relative = place.relative_to(root) if root else Path(*drive, *place.parts[1:])
+        (stem, own), format = split_suffix(relative), format_by_suffix(relative)
+        # A raw file's name states its type, which the output may not have.
+        own = own if format and format.writer and format is not RAW else _FALLBACK_SUFFIX
+        stem = stem if format else str(relative)
+        return self.out_dir / (
+            (bids.with_desc(stem, self.desc) if self.desc else stem) + (self.suffix or own)
+        )
 
 
-def plan(
-    inputs: Sequence[str], out_dir: Path, suffix: str | None = None, aids: Sequence[str] = ()
-) -> list[Pairing]:
-    """In a fixed order, with sub-folders mirrored from the deepest folder that all inputs share.
+@dataclass(frozen=True)
+class Plan:
+    layout: Layout
+    root: Path | None
+    pairings: list[Pairing]
+    """In a fixed order."""
 
-    `aids` are the paths of masks and the like, which are no inputs even where a pattern finds them.
-    """
-    found = [_expand(text, out_dir) for text in inputs]
-    root = Path(os.path.commonpath([_absolute(anchor) for anchor, _ in found]))
-    sources = {_absolute(path): path for _, paths in found for path in paths}
-    for aid in {aid_of(source, template) for source in sources for template in aids}.difference(inputs):
-        sources.pop(_absolute(Path(aid)), None)
-    pairings = [
-        Pairing(source, out_dir / _output_name(place.relative_to(root), suffix))
-        for place, source in sorted(sources.items())
-    ]
-    _refuse_clashes(pairings)
-    return pairings
+    @classmethod
+    def of(cls, inputs: Sequence[str], layout: Layout, root: str | None, aids: Sequence[str]) -> Plan:
+        """Sub-folders are mirrored from `root`; by default from the deepest folder that all inputs share.
+
+        `aids` are the paths of masks and the like, which are no inputs even where a pattern finds them.
+        """
+        inputs = _without_results(inputs, layout.out_dir)
+        found = [expand(text, layout.out_dir) for text in inputs]
+        sources = {absolute(path): path for _, paths in found for path in paths}
+        for aid in {aid_of(source, template) for source in sources for template in aids}.difference(inputs):
+            sources.pop(absolute(Path(aid)), None)
+        top = absolute(Path(root)) if root else _shared_folder([anchor for anchor, _ in found])
+        for place, source in sources.items():
+            if top and top not in place.parents:
+                raise ParameterError(
+                    f"{source} is not below --root {root}; give a folder that holds every input"
+                )
+        named = set(map(Path, inputs))
+        pairings = [
+            Pairing(each, layout.target(each, top), each in named) for _, each in sorted(sources.items())
+        ]
+        _refuse_clashes(pairings)
+        return cls(layout, top, pairings)
+
+    def shard(self, index: int, count: int) -> list[Pairing]:
+        """Shard `count` is shard 0, so that arrays numbered from 0 and from 1 both cover everything."""
+        return self.pairings[index % count :: count]
+
+    def earlier_output(self) -> tuple[Pairing, Path, Path, bool] | None:
+        """An input that has an output under another root: with that output, the root, and whether it is sure.
+
+        An output without a receipt is known by its name alone.
+        """
+        targets, likely = {each.target for each in self.pairings}, None
+        for pairing in self.pairings:
+            for root in () if os.path.lexists(pairing.target) else absolute(pairing.source).parents:
+                if os.path.lexists(other := self.layout.target(pairing.source, root)):
+                    receipt = Receipt.of(other)
+                    if receipt and receipt.names(pairing.source, other):
+                        return pairing, other, root, True
+                    if not (
+                        receipt or likely or other in targets or other.resolve() == pairing.source.resolve()
+                    ):
+                        likely = pairing, other, root, False
+        return likely
 
 
 def aid_of(source: Path, template: str) -> str:
     return template.replace("{dir}", str(source.parent)).replace("{stem}", split_suffix(source.name)[0])
 
 
-def shard(pairings: Sequence[Pairing], index: int, count: int) -> list[Pairing]:
-    """Shard `count` is shard 0, so that arrays numbered from 0 and from 1 both cover everything."""
-    return list(pairings[index % count :: count])
-
-
-def _absolute(path: Path) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100  (links keep the names that the user gave them)
-
-
-def _expand(text: str, out_dir: Path) -> tuple[Path, list[Path]]:
-    """The folder that a path or pattern starts from, and its volumes."""
-    path = Path(text)
-    if text == "-":
-        raise ParameterError("a batch reads files, not standard input; for a list of names use --from-list -")
-    if path.exists() or not glob.has_magic(text):
-        inner = _without_outputs(list(_volumes_within(path)), path, out_dir) or [path]
-        return _absolute(path).parent if path in inner else path, inner
-    anchor = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), path.parts))
-    matches = _without_outputs([Path(match) for match in glob.glob(text, recursive=True)], anchor, out_dir)  # noqa: PTH207
-    if not matches:
-        raise DataError(f"no file matches {text}")
-    return anchor, matches
-
-
-def _without_outputs(paths: list[Path], anchor: Path, out_dir: Path) -> list[Path]:
-    """Leaves out the results of an earlier run, and the data files of headers that are in the list."""
-    outputs = _absolute(out_dir)
-    if outputs != _absolute(anchor) and outputs.is_relative_to(_absolute(anchor)):
-        paths = [path for path in paths if not _absolute(path).is_relative_to(outputs)]
-    companions = set(map(_data_file, paths))
-    return [path for path in paths if path not in companions]
-
-
-def _volumes_within(folder: Path) -> Iterator[Path]:
-    """A Zarr store is one volume, and so are the DICOM files, or the TIFF slices, of one folder."""
-    if not folder.is_dir():
-        return
-    if is_zarr_store(folder):
-        yield folder
-        return
-    formats = {path: format_by_suffix(path) for path in files_in(folder)}
-    named = [path for path, format in formats.items() if format not in (None, DICOM)]
-    others = (path for path, format in formats.items() if format in (None, DICOM))
-    dicom = [path for path in others if path.name != "DICOMDIR" and is_dicom_file(path)]
-    slices = dicom or (named if all(formats[path] is TIFF for path in named) else [])
-    if len(slices) > 1 and _is_one_slice(slices[0]):
-        yield from (folder, *(named if dicom else ()))
-    else:
-        yield from (*named, *dicom)
-    for child in folder.iterdir():
-        if not child.name.startswith(".") and not child.is_symlink():
-            yield from _volumes_within(child)
-
-
-def _is_one_slice(path: Path) -> bool:
+def _shared_folder(folders: Sequence[Path]) -> Path | None:
     try:
-        with open_volume(path) as source:
-            return source.header.shape[2] == 1
-    except VolumeFileError:
-        return True
+        return Path(os.path.commonpath([absolute(each) for each in folders]))
+    except ValueError:
+        return None
 
 
-def _output_name(relative: Path, suffix: str | None) -> str:
-    stem, own = split_suffix(relative)
-    format = format_by_suffix(relative)
-    # A raw file's name states its type, which the output may not have.
-    if format and format.writer and format is not RAW:
-        return stem + (suffix or own)
-    return (stem if format else str(relative)) + (suffix or _FALLBACK_SUFFIX)
-
-
-def _data_file(path: Path) -> Path | None:
-    stem, suffix = split_suffix(path)
-    return Path(stem + _DATA_SUFFIX_OF[suffix.lower()]) if suffix.lower() in _DATA_SUFFIX_OF else None
+def _without_results(inputs: Sequence[str], out_dir: Path) -> Sequence[str]:
+    """A pattern that a shell expands finds an earlier batch's results beside their inputs."""
+    outputs = absolute(out_dir)
+    inside = {text for text in inputs if absolute(Path(text)).is_relative_to(outputs)}
+    if inside == set(inputs):
+        return inputs
+    return [text for text in inputs if not (text in inside and holds_receipts(Path(text).parent))]
 
 
 def _refuse_clashes(pairings: Sequence[Pairing]) -> None:
@@ -140,7 +127,7 @@ def _refuse_clashes(pairings: Sequence[Pairing]) -> None:
     inputs = {pairing.source.resolve(): pairing.source for pairing in pairings}
     writers: dict[str, Path] = {}
     for pairing in pairings:
-        for path in filter(None, (pairing.target, _data_file(pairing.target))):
+        for path in filter(None, (pairing.target, data_file(pairing.target))):
             if (other := writers.setdefault(str(path).casefold(), pairing.source)) != pairing.source:
                 raise ParameterError(
                     f"{other} and {pairing.source} would both be written to {path}; rename one"

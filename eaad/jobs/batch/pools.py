@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _SECONDS_TO_CLEAN_UP = 20
+_MOST_ON_WINDOWS = 60  # it cannot wait for more pipes at once
+_turn = threading.Lock()
 
 
 def in_processes(
@@ -23,6 +28,7 @@ def in_processes(
 ) -> Iterator[Result]:
     """Results as they come. The standard pools would lose every waiting task with one dead worker."""
     context, waiting = multiprocessing.get_context("spawn"), deque(tasks)
+    count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
     busy: dict[Any, tuple[Any, Task]] = {}
     idle: list[tuple[Any, Any]] = []
     try:
@@ -65,6 +71,7 @@ def _start(context: Any, work: Callable[[Any], Any]) -> tuple[Any, Any]:
 
 
 def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass it on
     signal.signal(signal.SIGTERM, _leave)  # as an exception, so that temporary files go
     with suppress(EOFError, OSError):
         while True:
@@ -77,18 +84,36 @@ def _leave(number: int, frame: object) -> None:
 
 
 def on_cluster(
-    work: Callable[[Task], Result],
+    work: Callable[[Task, int, int | None], Result],
     tasks: Sequence[Task],
     client: Any,
+    shared: Path,
     on_death: Callable[[Task, str], Result],
 ) -> Iterator[Result]:
-    from distributed import KilledWorker, as_completed
+    """`work` is also given its worker's threads and memory."""
+    from distributed import KilledWorker
 
-    futures = {client.submit(work, task, key=f"eaad-{os.urandom(12).hex()}"): task for task in tasks}
-    for future in as_completed(futures, loop=client.loop):
+    from eaad.storage.cluster import Tasks, as_they_end
+
+    workers = Tasks(client, functools.partial(_with_the_whole_worker, work), shared)
+    futures = {workers.submit(task): task for task in tasks}
+    for future in as_they_end(client, futures):
         try:
-            result = future.result()
+            result = workers.result(future)
         except KilledWorker:
             result = on_death(futures[future], "it killed several workers in turn; lower --max-memory")
         future.release()
         yield result
+
+
+def _with_the_whole_worker(work: Callable[[Task, int, int | None], Result], task: Task) -> Result:
+    """A cap on memory holds for a process, so a worker's threads share one file and not the memory."""
+    from distributed import get_worker
+
+    from eaad.storage.cluster import usable_memory
+
+    worker = get_worker()
+    with _turn:
+        return work(
+            task, worker.state.nthreads, usable_memory(worker.memory_manager.memory_limit or 0) or None
+        )

@@ -1,0 +1,172 @@
+"""What a batch does with one file: leave it out, find it finished, or filter it and write its receipt."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from eaad.errors import DataError
+from eaad.jobs.batch import bids
+from eaad.jobs.batch.finding import absolute
+from eaad.jobs.batch.finished import ForeignOutput, what_is_unfinished, what_looks_unfinished
+from eaad.jobs.batch.labels import holds_labels, is_named_like_labels
+from eaad.jobs.batch.receipts import Receipt, fingerprint, fingerprint_of_output, path_from
+from eaad.running.filtering import Filtering
+from eaad.running.settings import Settings
+from eaad.volumes.grids import grid_of
+from eaad_cli.batch_task import Task, failed, single_command
+from eaad_cli.failures import explain
+from eaad_cli.messages import console
+from eaad_cli.options import relay_notes
+from eaad_cli.output import to_json
+from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths, named_paths
+from eaad_cli.reading import Reader
+from eaad_formats import check_path, split_suffix
+from eaad_formats.core.registry import own_the_process
+
+# Every other option counts as a setting, so a new one is verified without being named here.
+_NO_SETTINGS = {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS, "force", "threads", "max_memory", "scheduler"}
+
+
+def run_task(task: Task) -> dict[str, Any]:
+    """The line of the summary. It raises only when it is interrupted."""
+    started, console.quiet = time.perf_counter(), task.quiet
+    relay_notes()
+    if not task.folder:  # a cluster's worker is not ours alone
+        own_the_process()
+    try:
+        with console.collecting() as warnings:
+            status, facts = _process(task, single_command(task.command))
+    except Exception as error:
+        console.show_traceback()
+        return failed(task, explain(error)[0])
+    timing = {"seconds": round(time.perf_counter() - started, 3)} if status == "done" else {}
+    return task.outcome(status, **timing, warnings=[*dict.fromkeys(warnings)], **facts)
+
+
+def run_on_worker(task: Task, threads: int, memory: int | None) -> dict[str, Any]:
+    """`run_task` on a cluster, whose worker has another current folder and a size of its own."""
+    from eaad.jobs.presets import preset_names
+
+    folder, names = Path(task.folder), {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS}
+    if task.options.get("preset") in preset_names():
+        names.remove("preset")
+    options = task.options | changed_paths(task.options, names, lambda path: str(folder / path))
+    options |= {"scheduler": None, "threads": threads, "max_memory": options["max_memory"] or memory}
+    there = dataclasses.replace(
+        task, source=str(folder / task.source), target=str(folder / task.target), options=options
+    )
+    return run_task(there) | {"input": task.source, "output": task.target}
+
+
+def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
+    """The status, and more for the summary. `command` is the single command's module."""
+    source, target = Path(task.source), Path(task.target)
+    if task.data_set and not task.is_named and (kind := bids.why_no_image(source)):
+        return _left_out(source, kind)
+    if source.exists() and not (source.is_file() or source.is_dir()):
+        raise DataError(f"{source} is a pipe or a device, and a batch reads its inputs more than once")
+    options, beside = dict(task.options), [*map(Path, named_paths(task.options, SIDE_OUTPUTS))]
+    job, reader = command.take_job(options), Reader.take(options)
+    with ExitStack() as stack:
+        paths = {"input": task.source} | {role: task.options.get(role) for role in SIDE_INPUTS}
+        with console.collecting():  # the command gives the files' warnings itself
+            inputs = {
+                role: stack.enter_context(reader.open(path, allow_complex=True))
+                for role, path in paths.items()
+                if path
+            }
+        is_labels = holds_labels(inputs["input"])
+        if is_labels and is_named_like_labels(source) and not task.is_named:
+            return _left_out(source, "a label volume or a mask")
+        parameters = job.parameters(grid_of(inputs["input"].header, options["ignore_spacing"]))
+        reading = {"spacing": reader.spacing, "lattice": reader.lattice, **reader.layout}
+        others = {name: value for name, value in options.items() if name not in _NO_SETTINGS}
+        receipt = Receipt(
+            path_from(target.parent, source),
+            _stated({"command": task.command, **others, **reading, **parameters}),
+            {role: fingerprint(volume) for role, volume in inputs.items()},
+            job.revision,
+        )
+        if task.resume and os.path.lexists(target):
+            settings = Settings(options["intensity_range"], options["ignore_spacing"], options["dtype"])
+            filtering = Filtering(job, inputs["input"], settings, inputs.get("mask"))
+            if facts := _finished(task, command, receipt, beside, filtering):
+                _write_sidecars(task, force=False)
+                return "skipped", facts
+    console.warn([f"{source} looks like a label volume or a mask, whose values smoothing mixes."] * is_labels)
+    return "done", {"report": _filter(task, command, receipt, beside)}
+
+
+def _left_out(source: Path, kind: str) -> tuple[str, dict[str, Any]]:
+    console.warn([f"{source} is left out, as it is {kind}. To filter it, name it as an input."])
+    return "skipped", {"output": None}
+
+
+def _stated(settings: dict[str, Any]) -> dict[str, Any]:
+    """As JSON gives them back, without what is switched off: an older receipt may lack that."""
+    plain = json.loads(to_json(settings))
+    return {
+        name: value for name, value in plain.items() if not (value is None or value is False or value == [])
+    }
+
+
+def _finished(
+    task: Task, command: Any, wanted: Receipt, beside: list[Path], filtering: Filtering
+) -> dict[str, Any] | None:
+    """What the summary says of a finished output; None if it is to be made again."""
+    target = Path(task.target)
+    if Path(task.source).resolve() == target.resolve():
+        raise DataError(f"{target} is its own output, so it cannot count as finished. Choose another folder.")
+    found = Receipt.of(target)
+    try:
+        if found:
+            cause = what_is_unfinished(found, wanted, target, beside, filtering.header)
+        else:
+            cause = what_looks_unfinished(filtering, _defaults(command, filtering), target)
+    except ForeignOutput:
+        if not task.options["force"]:
+            raise
+        return None
+    if cause:
+        console.warn([f"{cause}, so it is made again."])
+        return None
+    if found and found.revision != wanted.revision:
+        console.warn(
+            [f"{target} is kept, but eaad {found.version} made it, and the method has changed since."]
+        )
+    return {"verified": bool(found)}
+
+
+def _defaults(command: Any, filtering: Filtering) -> dict[str, Any]:
+    """The parameters of the same method, where no option is given."""
+    arguments = ["IN", "OUT", "--method", filtering.job.method.name]
+    options = command.command.make_context("eaad", arguments).params
+    return command.take_job(options).parameters(filtering.grid)
+
+
+def _filter(task: Task, command: Any, receipt: Receipt, beside: list[Path]) -> dict[str, Any]:
+    target, options = Path(task.target), dict(task.options)
+    # What lies there is unfinished, or the user has allowed it to be replaced.
+    options["force"] |= task.resume
+    target.parent.mkdir(parents=True, exist_ok=True)
+    check_path(target, options["force"], folder=True)
+    receipt.save(target)  # from now on, whatever is found there is not taken for finished
+    report = command.run(task.source, task.target, reader=Reader.take(options), **options)
+    _write_sidecars(task, force=True)
+    outputs = {path.name: fingerprint_of_output(path) or "" for path in (target, *beside)}
+    dataclasses.replace(receipt, outputs=outputs).save(target)
+    if options["checkpoint"]:
+        with suppress(OSError):
+            Path(options["checkpoint"]).rmdir()
+    return report
+
+
+def _write_sidecars(task: Task, force: bool) -> None:
+    if task.data_set and (force or not Path(split_suffix(task.target)[0] + ".json").exists()):
+        bids.write_sidecars(task.data_set, absolute(Path(task.source)), Path(task.target))

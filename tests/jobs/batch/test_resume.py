@@ -1,0 +1,163 @@
+"""An output counts as finished only if it is whole, and made from these inputs with these settings."""
+
+import dataclasses
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.volumes import random_volume
+
+import eaad
+from eaad.jobs.batch.receipts import Receipt
+from eaad.storage.checkpoint import Checkpoint
+
+A, B = (random_volume((9, 8, 7), seed) for seed in (1, 2))
+RUN = "batch", "diffuse", "--out-dir", "o", "--iters", 1, "--resume"
+
+
+@pytest.fixture(autouse=True)
+def folders(cli):
+    for folder, data in (("A", A), ("B", B)):
+        Path(folder).mkdir()
+        eaad.write(f"{folder}/a.nrrd", data)
+
+
+def status(outcome):
+    (line,) = outcome.json
+    return line["status"]
+
+
+def assert_made_from(data, path="o/a.nrrd"):
+    np.testing.assert_array_equal(eaad.read(path).data, eaad.diffuse(data, iters=1))
+
+
+def test_another_input_of_the_same_name_fails_and_replaces_nothing_unless_forced(cli):
+    cli(*RUN, "A")
+    assert "another input, ../A/a.nrrd" in cli(*RUN, "B", status=1).err
+    assert_made_from(A)
+    assert status(cli(*RUN, "A", "--force")) == "skipped"
+    assert status(cli(*RUN, "B", "--force")) == "done"
+    assert_made_from(B)
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.nhdr", "a.tif", "a.zarr"])
+def test_a_replaced_input_is_noticed_and_a_copied_one_is_not(cli, name):
+    eaad.write(name, A)
+    cli(*RUN, name)
+    shutil.copytree(".", "../moved-" + name, copy_function=shutil.copyfile)
+    os.chdir("../moved-" + name)
+    assert cli(*RUN, name).json[0]["verified"]
+    times = Path(name).stat()
+    eaad.write(name, B, force=True)
+    os.utime(name, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert "before its input changed" in cli(*RUN, name, status=1).err
+
+
+def test_another_mask_is_noticed(cli):
+    eaad.write("mask.nii", (A > 99).astype("u1"))
+    cli(*RUN, "A", "--mask", "mask.nii")
+    assert status(cli(*RUN, "A", "--mask", "mask.nii")) == "skipped"
+    eaad.write("mask.nii", (B > 99).astype("u1"), force=True)
+    assert "another mask" in cli(*RUN, "A", "--mask", "mask.nii", status=1).err
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".raw"])
+def test_settings_are_verified_in_formats_without_a_history(cli, suffix):
+    run = *RUN, "A", "--suffix", suffix
+    cli(*run)
+    assert status(cli(*run, "--sigma", 1, "--threads", 1)) == "skipped"
+    assert "its sigma is 1.0, not 2.0" in cli(*run, "--sigma", 2, status=1).err
+
+
+@pytest.mark.parametrize("with_receipt", [True, False])
+@pytest.mark.parametrize(
+    ("suffix", "part"), [(".nii.gz", "a.nii.gz"), (".nhdr", "a.raw"), (".raw", "a.raw"), (".tif", "a.tif")]
+)
+def test_a_truncated_output_is_made_again(cli, suffix, part, with_receipt):
+    cli(*RUN, "A", "--suffix", suffix)
+    whole = Path("o", part).read_bytes()
+    Path("o", part).write_bytes(whole[: len(whole) // 2])
+    if not with_receipt:
+        shutil.rmtree("o/.eaad")
+    assert "damaged or incomplete" in cli(*RUN, "A", "--suffix", suffix).err
+    assert Path("o", part).read_bytes() == whole
+
+
+def test_an_output_that_was_edited_is_not_replaced(cli):
+    cli(*RUN, "A")
+    eaad.write("o/a.nrrd", B, force=True)
+    assert "has been changed" in cli(*RUN, "A", status=1).err
+    np.testing.assert_array_equal(eaad.read("o/a.nrrd").data, B)
+
+
+def test_a_missing_side_output_is_made(cli):
+    cli(*RUN, "A")
+    for expected in ("done", "skipped"):
+        assert status(cli(*RUN, "A", "--report", "r.json")) == expected
+    Path("o/a.r.json").unlink()
+    assert status(cli(*RUN, "A", "--report", "r.json")) == "done"
+
+
+def test_a_run_that_dies_while_replacing_leaves_nothing_that_counts_as_finished(cli, monkeypatch):
+    def die_before_the_last_receipt(receipt, target, save=Receipt.save):
+        if receipt.outputs:
+            raise KeyboardInterrupt
+        save(receipt, target)
+
+    cli(*RUN, "A")
+    with monkeypatch.context() as patch:
+        patch.setattr(Receipt, "save", die_before_the_last_receipt)
+        cli(*RUN, "B", "--force", status=130)
+    assert status(cli(*RUN, "A")) == "done"
+    assert_made_from(A)
+
+
+@pytest.mark.parametrize(
+    ("command", "history"),
+    [
+        (
+            "diffuse",
+            "method=eaad sigma=1 rho=1 lambda=2 eta=0 order=2 dt=0.4 iters=25 stop=iters tolerance=0",
+        ),
+        ("denoise", "method=dct-nlm strength=1 iters=1 stop=iters tolerance=0"),
+    ],
+)
+def test_the_outputs_of_release_0_2_are_kept_with_one_warning(cli, command, history):
+    eaad.write("A/b.nrrd", B)
+    Path("o").mkdir()
+    old = eaad.read("A/a.nrrd")
+    old = eaad.Volume(old.data, dataclasses.replace(old.header, history=(f"eaad 0.2.0 {command} {history}",)))
+    for name in "ab":
+        eaad.write(f"o/{name}.nrrd", old)
+    run = "batch", command, "A", "--out-dir", "o", "--resume"
+    outcome = cli(*run)
+    assert [(line["status"], line["verified"]) for line in outcome.json] == [("skipped", False)] * 2
+    assert outcome.err.count("warning") == outcome.err.count("could not be verified") == 1
+    assert "other settings" in cli(*run, "--iters", 2, status=1).err
+    assert "other settings" in cli(*run, "--intensity-range", 0, 9, status=1).err
+    np.testing.assert_array_equal(eaad.read("o/a.nrrd").data, A)
+
+
+def test_a_fixed_root_lets_a_list_grow_and_a_moved_one_is_noticed(cli):
+    cli(*RUN, "A/a.nrrd")
+    assert "the root has moved" in cli(*RUN, "A/a.nrrd", "B/a.nrrd", status=1).err
+    assert sorted(os.listdir("o")) == [".eaad", "a.nrrd"]  # noqa: PTH208
+    shutil.rmtree("o")
+    cli(*RUN, "A/a.nrrd", "--root", ".")
+    assert [line["status"] for line in cli(*RUN, "A", "B", "--root", ".").json] == ["skipped", "done"]
+    assert f"--root {Path.cwd()}," in cli(*RUN, "B", status=1).err
+    assert "not below --root" in cli(*RUN, "B", "--root", "A", status=2).err
+
+
+def test_checkpoints_get_short_names_and_those_of_release_0_2_are_found(cli, monkeypatch):
+    used, opened = [], Checkpoint.opened
+    monkeypatch.setattr(Checkpoint, "opened", lambda self: used.append(self.folder) or opened(self))
+    cli(*RUN, "A", "--checkpoint", "saved", "--out-dir", Path.cwd().joinpath(*["long" * 30] * 3))
+    assert used[0].parent == Path("saved")
+    assert not list(Path("saved").iterdir())
+    Path("saved/o--a.nrrd").mkdir()
+    Path("saved/o--a.nrrd/checkpoint.json").write_text('{"format_version": 1, "run": {}}')
+    cli(*RUN, "A", "--checkpoint", "saved")
+    assert used[1] == Path("saved/o--a.nrrd")
