@@ -16,6 +16,7 @@ from eaad.version import __version__
 from eaad_cli.failures import INTERRUPTED, Terminated, explain
 from eaad_cli.messages import console
 from eaad_cli.options import message_options
+from eaad_cli.streams import abandon_output, prepare_streams
 
 
 class _Commands(click.Group):
@@ -54,7 +55,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit status."""
     console.reset()
     try:
-        status = cli.main(arguments, "eaad", standalone_mode=False)
+        status = cli.main(_own_arguments() if arguments is None else arguments, "eaad", standalone_mode=False)
         sys.stdout.flush()
         return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -78,19 +79,21 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # The kernels bring their own threads, and idle BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _terminate)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    status = run()
-    if status:  # or Python's last flush would complain about a closed pipe or a full disk once more
-        try:
-            sys.stdout.flush()
-        except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    prepare_streams()
+    if status := run():
+        abandon_output()
     sys.exit(status)
+
+
+def _own_arguments() -> list[str] | None:
+    """None leaves them to Click, which on Windows expands patterns. A batch must see them as typed."""
+    command = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
+    if os.name == "nt" and command == "batch":
+        return [os.path.expandvars(os.path.expanduser(word)) for word in sys.argv[1:]]  # noqa: PTH111
+    return None
 
 
 def _terminate(number: int, frame: object) -> None:

@@ -14,15 +14,19 @@ from eaad.volumes.casting import Caster
 from eaad_filters.solver.greyscale import INPUT, MASK, RESULT
 
 
-def filter_lazily(filtering: Filtering, data: Any, mask: Any) -> Any:
-    """A Dask array with the shape and chunks of `data`, and the bytes of a run in memory."""
+def filter_lazily(filtering: Filtering, data: Any, mask: Any, **others: Any) -> Any:
+    """A Dask array with the shape and chunks of `data`, and the bytes of a run in memory.
+
+    `others` are further side inputs, by their fields' names.
+    """
     if filtering.job.method.whole_volume_bytes:
         raise ParameterError(
             f"{filtering.parameters['method']} needs the whole volume; compute the Dask array first"
         )
+    arrays = {INPUT: data, MASK: mask, **others}
+    given = {name: dask.array.asarray(array) for name, array in arrays.items() if array is not None}
     header, frames = filtering.header, []
     for index in range(header.frames):
-        given = {INPUT: data} if mask is None else {INPUT: data, MASK: dask.array.asarray(mask)}
         scene = LazyScene(filtering.grid, **{name: _frame(array, index) for name, array in given.items()})
         scene.apply(filtering.filter_scene(index, scene))
         frames.append(scene.array(RESULT).map_blocks(Caster(header.dtype), dtype=header.dtype))

@@ -16,6 +16,7 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.running.settings import Settings
+from eaad.storage.workers import LocalWorkers, too_little_memory
 from eaad.volumes.supplies import Supply, frames_of, planes_per_block
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
@@ -27,6 +28,7 @@ from eaad_formats.core.resources import default_memory, default_threads, residen
 # The compiler, should it be needed, and the blocks on their way to and from the files.
 _OVERHEAD = 200 * 10**6
 _THREAD_PLANES = 16
+_SLAB_PLANES = 32  # one plane and its halo, for any method at its defaults
 _FIXED_ALLOWANCE = 250 * 10**6
 
 _log = logging.getLogger("eaad.placement")
@@ -40,9 +42,15 @@ class Placement:
         self.name = "memory"
 
     def plan(
-        self, settings: Settings, field_bytes: int, whole_bytes: int, output: str, resources: ExitStack
+        self,
+        settings: Settings,
+        field_bytes: int,
+        whole_bytes: int,
+        output: str,
+        resources: ExitStack,
+        drawing_bytes: int = 0,
     ) -> None:
-        """`field_bytes` and `whole_bytes` are for each voxel, beside the supplies."""
+        """`field_bytes` and `whole_bytes` are for each voxel, beside the supplies. A picture comes last."""
         main, voxels = self._supplies[INPUT], self._grid.voxels
         if settings.scheduler:
             if whole_bytes:
@@ -50,32 +58,32 @@ class Placement:
                     f"this method needs all of {main.name} in one process, with "
                     f"{show_bytes(whole_bytes * voxels)} of memory. Run it without --scheduler."
                 )
-            self._use_cluster(settings, _beside(output), resources)
+            self._use_cluster(settings, output, resources)
             return
-        cap, used = settings.max_memory or default_memory(), resident_bytes() + _OVERHEAD
-        supplied = sum(supply.header.dtype.itemsize for supply in self._supplies.values())
-        inside = len(self._supplies) > 1 or main.header.dtype.kind == "f"
-        planes = 4 * _THREAD_PLANES * self._threads * voxels // self._grid.shape[2]
-        needed = (
-            used
-            + min(planes, 32 * voxels)
-            + voxels * (supplied + inside + field_bytes)
-            + self._unstreamed_bytes()
-        )
+        allowed, resident = settings.max_memory or default_memory(), resident_bytes()
+        reading = max(getattr(supply, "work_bytes", 0) for supply in self._supplies.values())
+        whole = whole_bytes * voxels + self._unstreamed_bytes()
+        in_memory, in_slabs = (resident + _OVERHEAD + reading + each for each in self._needs(field_bytes))
+        in_slabs = (in_slabs + whole_bytes * voxels) * 9 // 8
+        # One figure covers every need, so that a user who gives it is not refused again.
+        enough = max(min(in_memory, in_slabs), resident + _OVERHEAD + drawing_bytes)
+        causes = {
+            "of the picture": drawing_bytes,
+            "of the size of its chunks": reading,
+            "this method needs all of it at once" if whole_bytes else "it cannot be read in parts": whole
+            and _OVERHEAD + whole,
+        }
+        for cause, more in causes.items():
+            if more and resident + more > allowed < enough:
+                raise too_little_memory(main.name, enough, allowed, f"because {cause}")
+        cap = allowed
         if main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes:
             # Wide voxels wait on disk, so that memory does not depend on the storage type.
-            cap = min(cap, _FIXED_ALLOWANCE + voxels * (4 + field_bytes))
-        reading = max(getattr(supply, "work_bytes", 0) for supply in self._supplies.values())
-        if needed + reading <= cap:
+            cap = min(cap, max(_FIXED_ALLOWANCE + voxels * (4 + field_bytes), in_slabs))
+        if in_memory <= cap:
             return
-        require_memory(settings, reading, main.name, "of the size of its chunks")
-        if whole := whole_bytes * voxels + self._unstreamed_bytes():
-            cause = "this method needs all of it at once" if whole_bytes else "it cannot be read in parts"
-            require_memory(settings, _OVERHEAD + whole, main.name, cause)
-        from eaad.storage.workers import LocalWorkers
-
         scratch = _scratch(settings.scratch or os.environ.get("TMPDIR") or _beside(output))
-        self._workers, self.name = LocalWorkers(main.name, cap, self._threads, scratch), "slabs"
+        self._workers, self.name = LocalWorkers(main.name, cap, enough, self._threads, scratch), "slabs"
         _log.info(f"working in slabs to stay within {show_bytes(cap)}, with working files in {scratch}")
 
     def scenes(self) -> Iterator[Scene]:
@@ -104,16 +112,30 @@ class Placement:
                 scene.spill(name, supply.header.dtype, pieces, next(feeds[name]))
         return scene
 
-    def _use_cluster(self, settings: Settings, beside_output: str, resources: ExitStack) -> None:
+    def _use_cluster(self, settings: Settings, output: str, resources: ExitStack) -> None:
         from eaad.storage.cluster import ClusterWorkers, connect
+        from eaad.storage.scratch import shared_scratch
 
         client = resources.enter_context(connect(str(settings.scheduler), self._threads))
-        scratch = _scratch(settings.scratch or beside_output)
-        self._workers, self.name = ClusterWorkers(client, scratch, settings.max_memory, resources), "cluster"
+        folder = resources.enter_context(
+            shared_scratch(_scratch(settings.scratch or _beside(output)), output)
+        )
+        self._workers, self.name = ClusterWorkers(client, folder, settings.max_memory), "cluster"
         if not getattr(self._supplies[INPUT], "planes", None):
             _log.info(
                 f"{self._supplies[INPUT].name} is not Zarr, so this process has to read it for the workers"
             )
+
+    def _needs(self, field_bytes: int) -> tuple[int, int]:
+        """What the voxels take when all are in memory, and at most in slabs."""
+        voxels, depth = self._grid.voxels, self._grid.shape[2]
+        supplied = sum(supply.header.dtype.itemsize for supply in self._supplies.values())
+        inside = len(self._supplies) > 1 or self._supplies[INPUT].header.dtype.kind == "f"
+        fields, each_thread = voxels * (supplied + inside + field_bytes), 4 * _THREAD_PLANES * voxels // depth
+        return (
+            self._unstreamed_bytes() + fields + min(each_thread * self._threads, 32 * voxels),
+            self._unstreamed_bytes() + fields * min(_SLAB_PLANES, depth) // depth + each_thread,
+        )
 
     def _unstreamed_bytes(self) -> int:
         whole = (supply.header for supply in self._supplies.values() if not supply.streams)
@@ -123,10 +145,7 @@ class Placement:
 def require_memory(settings: Settings, more: int, name: str, cause: str) -> None:
     """Refuse now what would pass the cap later."""
     if more and (needed := resident_bytes() + more) > (cap := settings.max_memory or default_memory()):
-        raise DataError(
-            f"{name} needs {show_bytes(needed + needed // 50)} of memory, because {cause}; "
-            f"{show_bytes(cap)} is allowed. Raise --max-memory."
-        )
+        raise too_little_memory(name, needed + _OVERHEAD, cap, f"because {cause}")
 
 
 def _beside(output: str) -> str:

@@ -25,7 +25,7 @@ _log = logging.getLogger("eaad.checkpoint")
 
 
 def is_begun(folder: Path) -> bool:
-    return (folder / _INDEX).exists()
+    return os.path.exists(folder / _INDEX)  # noqa: PTH110  (which is false for a name that is too long)
 
 
 class Checkpoint:

@@ -6,11 +6,12 @@ import importlib.util
 import itertools
 import logging
 import os
+import pickle
+import queue
 import shutil
-import tempfile
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,14 +20,16 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
-from eaad.storage.stores import FolderStore, Store, blaming
+from eaad.storage.stores import FolderStore, Store
 from eaad.version import __version__
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Item, Result
-from eaad_formats.core.resources import show_bytes
+from eaad_formats.core.resources import default_memory, show_bytes
 
 _CONNECT_SECONDS = 15
-_FIRST_WORKER_SECONDS = 3600
+_PATIENCE_SECONDS = 3600
+_POLL_SECONDS = 2
+_LEAST_WORKER_BYTES = 600 * 10**6  # Dask, the compiler and a thin slab
 _USUAL_SLAB = 2**30
 _log = logging.getLogger("eaad.cluster")
 
@@ -45,8 +48,10 @@ def connect(scheduler: str, threads: int) -> Iterator[Any]:
         where: dict[str, Any] = {"address": scheduler}
         if scheduler == "local":
             loopback = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+            count = max(min(threads, default_memory() // _LEAST_WORKER_BYTES), 1)
             cluster = LocalCluster(
-                n_workers=threads,
+                n_workers=count,
+                memory_limit=default_memory() // count,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 scheduler_kwargs={"dashboard": False},
@@ -62,13 +67,8 @@ def connect(scheduler: str, threads: int) -> Iterator[Any]:
             client = stack.enter_context(Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError, KeyError) as error:
             raise DataError(f"cannot reach the scheduler {scheduler}: {error}") from error
-        if not client.nthreads():
-            _log.info(f"waiting for a worker to join {scheduler}")
-            try:
-                client.wait_for_workers(1, _FIRST_WORKER_SECONDS)
-            except TimeoutError as error:
-                raise DataError(f"no worker joined {scheduler} within an hour") from error
         try:
+            _await_a_worker(client)
             yield client
         except Exception as error:
             if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
@@ -78,28 +78,74 @@ def connect(scheduler: str, threads: int) -> Iterator[Any]:
             raise
 
 
-def check_workers(client: Any, shared: Path) -> None:
-    """Every worker must run this version, or bytes could differ, and must see the same files."""
-
-    def look(path: str) -> tuple[str | None, bool]:  # local, so that it travels to a worker that lacks eaad
-        found = importlib.import_module("eaad").__version__ if importlib.util.find_spec("eaad") else None
-        return found, os.access(path, os.W_OK)
-
-    for worker, (version, sees) in client.run(look, str(shared)).items():
-        if version != __version__:
-            has = f"eaad {version}" if version else "no eaad"
-            raise DataError(f"the worker {worker} has {has}; install {__version__}")
-        if not sees:
-            raise DataError(
-                f"the worker {worker} cannot write to {shared}; use a folder that all machines share"
-            )
+def _await_a_worker(client: Any) -> None:
+    if not client.nthreads():
+        _log.info(f"{client.scheduler.address} has no worker; waiting up to an hour for one to join")
+        try:
+            client.wait_for_workers(1, _PATIENCE_SECONDS)
+        except TimeoutError as error:
+            raise DataError(f"no worker joined {client.scheduler.address} within an hour") from error
 
 
-def worker_memory(client: Any) -> int | None:
-    """What the smallest worker may use before Dask pauses it; None if no worker has a limit."""
+def as_they_end(client: Any, futures: Collection[Any]) -> Iterator[Any]:
+    """Unlike Dask's `as_completed`, it says so when no worker is left to do them."""
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    left = len(futures)
+    while left:
+        try:
+            future = ended.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            _await_a_worker(client)
+        else:
+            left -= 1
+            yield future
+
+
+class Tasks:
+    """Runs a function on whichever workers there are, even those that join later.
+
+    Each must run this version, or bytes could differ, and must see the shared folder.
+    """
+
+    def __init__(self, client: Any, work: Callable[[Any], Any], shared: Path) -> None:
+        import cloudpickle
+
+        packed, version, folder = cloudpickle.dumps(work), __version__, str(shared)
+
+        def run(item: bytes) -> tuple[str | None, Any]:  # local, so that it reaches a worker without eaad
+            worker = f"the worker {importlib.import_module('distributed').get_worker().address}"
+            found = importlib.import_module("eaad").__version__ if importlib.util.find_spec("eaad") else None
+            if found != version:
+                return f"{worker} has {f'eaad {found}' if found else 'no eaad'}; install {version}", None
+            if not os.access(folder, os.W_OK):
+                return f"{worker} cannot write to {folder}; use a folder that all machines share", None
+            return None, pickle.loads(packed)(pickle.loads(item))
+
+        self._client, self._run = client, run
+
+    def submit(self, item: Any) -> Any:
+        return self._client.submit(self._run, pickle.dumps(item), key=f"eaad-{os.urandom(12).hex()}")
+
+    def result(self, future: Any) -> Any:
+        (future,) = as_they_end(self._client, [future])
+        complaint, result = future.result()
+        if complaint:
+            raise DataError(complaint)
+        return result
+
+
+def usable_memory(limit: int) -> int:
+    """What a worker may use before Dask pauses it."""
+    return limit * 3 // 4
+
+
+def _thread_memory(client: Any, cap: int | None) -> int | None:
+    """The least that a thread of any worker has; None if no worker has a limit."""
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    limits = [worker["memory_limit"] for worker in workers if worker["memory_limit"]]
-    return min(limits) * 3 // 4 if limits else None
+    shares = [(cap or usable_memory(each["memory_limit"] or 0)) // each["nthreads"] for each in workers]
+    return min(filter(None, shares), default=None)
 
 
 class ClusterWorkers:
@@ -107,15 +153,10 @@ class ClusterWorkers:
 
     threads = 1
 
-    def __init__(self, client: Any, scratch: Path, cap: int | None, resources: ExitStack) -> None:
-        with blaming(scratch):
-            self._folder = Path(tempfile.mkdtemp(prefix=".eaad-", dir=scratch)).resolve()
-        resources.callback(shutil.rmtree, self._folder, ignore_errors=True)
-        check_workers(client, self._folder)
-        self._client, self._numbers = client, itertools.count()
+    def __init__(self, client: Any, folder: Path, cap: int | None) -> None:
+        self._client, self._folder, self._numbers = client, folder, itertools.count()
         # Half of a thread's share; the rest is for Dask, the compiler and the allocator.
-        memory, threads = cap or worker_memory(client), max(client.nthreads().values(), default=1)
-        self._budget = memory // (2 * threads) if memory else _USUAL_SLAB
+        self._budget = memory // 2 if (memory := _thread_memory(client, cap)) else _USUAL_SLAB
 
     @property
     def count(self) -> int:
@@ -142,14 +183,15 @@ class ClusterWorkers:
         from distributed import KilledWorker
 
         running: deque[Any] = deque()
+        tasks = Tasks(self._client, work, self._folder)
         ahead = 4 * self.count
         try:
             for item in items:
-                running.append(self._client.submit(work, item, key=f"eaad-{os.urandom(12).hex()}"))
+                running.append(tasks.submit(item))
                 if len(running) > ahead:
-                    yield running.popleft().result()
+                    yield tasks.result(running.popleft())
             while running:
-                yield running.popleft().result()
+                yield tasks.result(running.popleft())
         except KilledWorker as error:
             raise DataError("one slab killed several workers in turn; lower --max-memory") from error
         finally:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,10 @@ import dask
 import dask.array
 import numpy as np
 
-from eaad.errors import ParameterError
+from eaad.errors import DataError, ParameterError
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import overlap
+from eaad.version import __version__
 from eaad_filters.core.blocks import Block, Operator, Probe, T, runs, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
@@ -52,8 +54,13 @@ class LazyScene(Scene):
             steps = min(times, self.steps_per_pass(operator))
             costly = operator.reach > 0 or any(self._fields[name].worth_keeping for name in operator.reads)
             results = [
-                dask.delayed(_advance)(
-                    self.grid, shared, steps, slab, self._inputs(operator.reads, slab, steps * operator.reach)
+                self._task(
+                    _advance,
+                    operator.reads,
+                    widened(slab, steps * operator.reach, self.grid),
+                    shared,
+                    steps,
+                    slab,
                 )
                 for slab in self._slabs
             ]
@@ -70,7 +77,7 @@ class LazyScene(Scene):
                 field.pieces, field.worth_keeping = pieces, False
         shared = dask.delayed(probe, traverse=False)
         tasks = [
-            dask.delayed(_measure)(self.grid, shared, span, self._inputs(probe.reads, span, probe.reach))
+            self._task(_measure, probe.reads, widened(span, probe.reach, self.grid), shared, span)
             for span in (self.spans() if spans is None else spans)
         ]
         return iter(dask.compute(*tasks))
@@ -91,36 +98,45 @@ class LazyScene(Scene):
             [dask.array.from_delayed(*pair, field.dtype) for pair in zip(field.pieces, shapes, strict=True)]
         )
 
-    def _inputs(
-        self, names: Sequence[str], planes: range, reach: int
-    ) -> dict[str, list[tuple[Any, int, int]]]:
-        """For each field, the slabs that the planes' halo touches, and the part of each."""
-        wanted = widened(planes, reach, self.grid)
-        parts = [(place, slab.start, overlap(slab, wanted)) for place, slab in enumerate(self._slabs)]
-        return {
-            name: [
-                (self._fields[name].pieces[place], part.start - start, part.stop - start)
-                for place, start, part in parts
-                if part
-            ]
-            for name in names
+    def _task(self, work: Callable[..., Any], names: Sequence[str], planes: range, *arguments: Any) -> Any:
+        """`work` on a block of these fields and planes, and on the further arguments."""
+        places = [place for place, slab in enumerate(self._slabs) if overlap(slab, planes)]
+        joining = _Joining(self.grid, planes, names, [self._slabs[place] for place in places], work)
+        # Each piece is an argument of its own. Within a list, Dask would not keep a persisted one alive.
+        pieces = (self._fields[name].pieces[place] for name in names for place in places)
+        return dask.delayed(joining, name=f"eaad-{os.urandom(12).hex()}", traverse=False)(*arguments, *pieces)
+
+
+class _Joining:
+    """Calls `work` with the block that its last arguments make: each field's slabs in turn."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        planes: range,
+        names: Sequence[str],
+        slabs: Sequence[range],
+        work: Callable[..., Any],
+    ) -> None:
+        self._grid, self._planes, self._names, self._work = grid, planes, names, work
+        self._cuts = [slice(max(planes.start - slab.start, 0), planes.stop - slab.start) for slab in slabs]
+        self._version = __version__
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._version != __version__:
+            raise DataError(f"a Dask worker has eaad {__version__}; install {self._version}")
+        others = len(arguments) - len(self._names) * len(self._cuts)
+        pieces = iter(arguments[others:])
+        fields = {
+            name: np.ascontiguousarray(np.concatenate([next(pieces)[cut] for cut in self._cuts]))
+            for name in self._names
         }
+        return self._work(Block(self._grid, self._planes, fields), *arguments[:others])
 
 
-def _join(grid: Grid, planes: range, inputs: Mapping[str, Any]) -> Block:
-    joined = {
-        name: np.concatenate([piece[start:stop] for piece, start, stop in parts])
-        for name, parts in inputs.items()
-    }
-    return Block(grid, planes, {name: np.ascontiguousarray(array) for name, array in joined.items()})
-
-
-def _advance(
-    grid: Grid, operator: Operator, times: int, planes: range, inputs: Mapping[str, Any]
-) -> Mapping[str, np.ndarray]:
-    source = _join(grid, widened(planes, times * operator.reach, grid), inputs)
+def _advance(source: Block, operator: Operator, times: int, planes: range) -> Mapping[str, np.ndarray]:
     return advance_slab(operator, times, source, planes, Threads(1)).fields
 
 
-def _measure(grid: Grid, probe: Probe[Any], planes: range, inputs: Mapping[str, Any]) -> Any:
-    return probe(_join(grid, widened(planes, probe.reach, grid), inputs), planes)
+def _measure(source: Block, probe: Probe[Any], planes: range) -> Any:
+    return probe(source, planes)

@@ -18,13 +18,23 @@ _RESERVE = 24 * 2**20
 _RESERVE_SHARE = 20
 
 
+def too_little_memory(name: str, enough: int, allowed: int, why: str) -> DataError:
+    spare = max(enough // 50, 10**7)  # the next process will not be of quite this size
+    return DataError(
+        f"{name}: allow it at least {show_bytes(enough + spare)} of memory, with --max-memory. "
+        f"It does not fit in {show_bytes(allowed)}, {why}."
+    )
+
+
 class LocalWorkers:
     """`ClusterWorkers` has the same methods."""
 
     count = 1
     """How many slabs are worked on at once, each by `threads` threads."""
 
-    def __init__(self, name: str, cap: int, threads: int, scratch: Path) -> None:
+    def __init__(self, name: str, cap: int, enough: int, threads: int, scratch: Path) -> None:
+        """`enough` is a cap that should do for the whole run."""
+        self._enough = enough
         self.name, self.cap, self.threads, self.scratch = name, cap, threads, scratch
 
     def budget(self) -> int:
@@ -33,10 +43,7 @@ class LocalWorkers:
 
     def too_small(self, needed: int) -> DataError:
         least = (needed + _RESERVE + resident_bytes()) * 9 // 8  # the reserve's share, and as much to spare
-        return DataError(
-            f"{self.name} needs at least {show_bytes(least)} of memory even in slabs, and "
-            f"{show_bytes(self.cap)} is allowed. Raise --max-memory."
-        )
+        return too_little_memory(self.name, max(least, self._enough), self.cap, "even in slabs")
 
     def warm_up(self, work: Callable[[], object]) -> None:
         """Do a sample of the work, as whatever it compiles or imports shrinks the budget."""

@@ -1,5 +1,6 @@
 """Against a real scheduler and two worker processes, all on loopback."""
 
+import gc
 import json
 import logging
 import os
@@ -14,25 +15,29 @@ from distributed.client import FutureCancelledError
 from support.volumes import noisy_layers, random_volume
 
 import eaad
+from eaad.storage import cluster
 from eaad.storage.cluster import ClusterWorkers
+from eaad.storage.scratch import shared_scratch
+from eaad_filters.methods.registry import find_method, method_names
 from eaad_formats.formats.zarr.reader import ZarrPlanes
 from eaad_formats.formats.zarr.writer import SharedPlanes
 
 DATA = noisy_layers((20, 18, 70))[0]
 DATA[3, 4, 33:37] = np.nan
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": logging.CRITICAL,
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    loopback = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
-    options = {
-        "host": "127.0.0.1",
-        "silence_logs": logging.CRITICAL,
-        "scheduler_kwargs": {"dashboard": False},
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as workers,
+        Client(workers, set_as_default=False) as client,
     ):
         yield client
 
@@ -92,7 +97,7 @@ def test_a_worker_killed_part_way_changes_nothing(cli, client, monkeypatch):
     assert_same_as_one_process(cli, "diffuse")
 
 
-def test_a_batch_goes_to_the_workers_with_one_thread_each(cli, client):
+def test_a_batch_goes_to_the_workers_and_each_file_has_one_to_itself(cli, client):
     for name in "ab":
         eaad.write(f"{name}.nrrd", DATA)
     Path("c.nrrd").write_text("NRRD0004\n")
@@ -100,11 +105,14 @@ def test_a_batch_goes_to_the_workers_with_one_thread_each(cli, client):
     options = "--out-dir", "out", "--preset", "mine.yaml", "--scheduler", client.scheduler.address
     lines = sorted(cli("batch", "diffuse", "*.nrrd", *options, status=1).json, key=lambda line: line["input"])
     assert [line["status"] for line in lines] == ["done", "done", "failed"]
-    assert lines[0]["report"]["threads"] == 1
+    assert lines[0]["report"]["threads"] == 2
     np.testing.assert_array_equal(eaad.read("out/b.nrrd").data, eaad.diffuse(DATA, iters=2))
 
 
-def test_a_local_cluster_starts_and_ends_with_the_command(cli):
+def test_a_local_cluster_stays_within_the_grant_and_ends_with_the_command(cli, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
+    measure, shares = cluster._thread_memory, []
+    monkeypatch.setattr(cluster, "_thread_memory", lambda *given: shares.append(measure(*given)) or shares[0])
     eaad.write("in.ome.zarr", DATA)
     cli(
         "diffuse",
@@ -117,6 +125,8 @@ def test_a_local_cluster_starts_and_ends_with_the_command(cli):
         "--checkpoint",
         "saved",
     )
+    assert shares == [750 * 2**20]  # one worker, as two would not have room to compile
+    monkeypatch.delenv("SLURM_MEM_PER_NODE")
     assert_same_as_one_process(cli, "diffuse")
 
 
@@ -144,10 +154,55 @@ def test_a_dask_array_gives_a_dask_array_with_the_same_bytes(monkeypatch, shape,
     np.testing.assert_array_equal(result.compute(), eaad.diffuse(data, **options))
 
 
-def test_a_dask_array_is_filtered_on_a_cluster(client):
+@pytest.mark.parametrize("method", method_names())
+def test_every_method_filters_a_dask_array_on_a_cluster(client, monkeypatch, method):
+    monkeypatch.setattr("eaad_filters.solver.scene._SPAN_VOXELS", 35 * 18 * 20)
+    declared, lazy = find_method(method), dask.array.from_array(DATA, chunks=35)
+    options = {} if declared.stop == "auto" else {"iters": min(declared.iterations, 3)}
     with client.as_current(), dask.config.set(scheduler=client):
-        result = eaad.diffuse(dask.array.from_array(DATA, chunks=16), iters=5).compute()
-    np.testing.assert_array_equal(result, eaad.diffuse(DATA, iters=5))
+        if declared.whole_volume_bytes:
+            with pytest.raises(eaad.ParameterError, match="whole volume"):
+                eaad.diffuse(lazy, method)
+            return
+        result = eaad.diffuse(lazy, method, **options) + 0  # a derived array must keep the results alive
+        gc.collect()
+        np.testing.assert_array_equal(result.compute(), eaad.diffuse(DATA, method, **options))
+
+
+def test_denoise_takes_a_dask_array_on_a_cluster(client):
+    with client.as_current(), dask.config.set(scheduler=client):
+        result = eaad.denoise(dask.array.from_array(DATA, chunks=35)).compute()
+    np.testing.assert_array_equal(result, eaad.denoise(DATA))
+
+
+def test_each_task_checks_its_workers_version_and_folder(client, monkeypatch, tmp_path):
+    blind = cluster.Tasks(client, abs, tmp_path / "absent")
+    with pytest.raises(eaad.DataError, match="cannot write to"):
+        blind.result(blind.submit(-1))
+    monkeypatch.setattr(cluster, "__version__", "9.9")
+    newer = cluster.Tasks(client, abs, tmp_path)
+    with pytest.raises(eaad.DataError, match=f"has eaad {eaad.__version__}; install 9.9"):
+        newer.result(newer.submit(-1))
+
+
+def test_a_cluster_without_workers_says_so_and_gives_up(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.1)
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as empty,
+        Client(empty, set_as_default=False) as client,
+        pytest.raises(eaad.DataError, match="no worker joined"),
+    ):
+        next(cluster.as_they_end(client, [client.submit(abs, -1)]))
+
+
+def test_a_rerun_removes_the_scratch_of_a_killed_run_alone(tmp_path):
+    with shared_scratch(tmp_path, "out.zarr") as living, shared_scratch(tmp_path, "other.zarr") as other:
+        killed = [path.with_name(path.name + "-killed") for path in (living, other)]
+        for path in killed:
+            path.mkdir()
+        with shared_scratch(tmp_path, "out.zarr"):
+            assert [path.exists() for path in (living, *killed)] == [True, False, True]
 
 
 def test_a_lost_scheduler_is_named(cli, client, monkeypatch):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -103,14 +104,14 @@ def test_the_peak_stays_under_the_cap(cli):
     assert Path("parts.nii").read_bytes() == Path("whole.nii").read_bytes()
 
 
-def test_a_cap_that_is_too_low_says_what_is_needed(cli):
+@pytest.mark.parametrize("command", ["diffuse", "denoise"])
+def test_a_refused_cap_names_one_that_works(cli, command):
     eaad.write("in.nrrd", DATA)
-    ended = subprocess.run(
-        [*EAAD, "diffuse", "in.nrrd", "out.nrrd", "--max-memory", "20MB"], capture_output=True, text=True
-    )
+    run = *EAAD, command, "in.nrrd", "out.nrrd", "--max-memory"
+    ended = subprocess.run([*run, "20MB"], capture_output=True, text=True)
     assert ended.returncode == 1
-    assert "needs at least" in ended.stderr
     assert not Path("out.nrrd").exists()
+    subprocess.run([*run, re.search(r"at least (\S+ MB)", ended.stderr)[1]], check=True)
 
 
 def test_a_whole_volume_method_says_so_before_it_starts(cli):

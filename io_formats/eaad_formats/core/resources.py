@@ -11,12 +11,11 @@ from pathlib import Path
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
-_TYPICAL_RESIDENT_BYTES = 250 * 10**6  # with the compiler loaded, where the system does not tell
 
 
 def default_threads() -> int:
     """The least of CPU affinity, cgroup quota, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits = [_usable_cores()]
     for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
         with suppress(KeyError, ValueError):
             limits.append(int(os.environ[name].split(",")[0]))
@@ -30,9 +29,9 @@ def default_threads() -> int:
 
 def default_memory() -> int:
     """The least of the machine's memory, the cgroup's limit and SLURM's grant."""
-    limits = [2**62]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
     with suppress(KeyError, ValueError):
@@ -49,11 +48,11 @@ def resident_bytes() -> int:
     """What this process holds now, after the allocator has given back what it can."""
     import ctypes
 
+    import psutil
+
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
-    with suppress(AttributeError, OSError, ValueError):
-        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    return _TYPICAL_RESIDENT_BYTES
+    return psutil.Process().memory_info().rss
 
 
 def parse_bytes(text: str) -> int:
@@ -70,6 +69,15 @@ def show_bytes(count: float) -> str:
         if count >= least:
             return f"{count / size:.4g} {unit}"
     return f"{count:,.0f} bytes"
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    import psutil
+
+    process = psutil.Process()  # macOS has no affinity
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
