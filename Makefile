@@ -1,14 +1,19 @@
 # make demo | test | lint | bench | reproduce | docs.  DATA is the folder of real volumes.
+# make test-oldest | test-avx2 | platforms | test-slurm | test-network: see docs/platforms.md.
 PYTHON ?= python3
 VENV ?= .venv
 DATA ?= ../shared/data
 EDITABLE ?= --editable
+WORK ?= $(CURDIR)/.platforms
 BIN := $(VENV)/bin
+PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+ELSEWHERE := WORK="$(WORK)" PYTHON="$(abspath $(BIN))/python"
 MEASURE := $(BIN)/python -m benchmarks
 NOISY := sample_data/phantom_noisy.nrrd
 CLEAN := sample_data/phantom_clean.nrrd
 
-.PHONY: demo test lint bench reproduce docs
+.PHONY: demo test lint bench reproduce docs wheel
+.PHONY: test-oldest test-avx2 platforms platform-arm platform-windows test-slurm test-network
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/installed
@@ -21,7 +26,31 @@ demo: $(VENV)/installed
 	@echo "The picture is out/demo.png."
 
 test: $(VENV)/with-dev
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+test-oldest: $(VENV)/with-dev
+	$(ELSEWHERE) tools/platforms/oldest.sh
+	"$(WORK)/oldest/bin/python" $(PYTEST)
+
+test-avx2: $(VENV)/with-dev
+	NUMBA_CPU_NAME=haswell $(BIN)/python $(PYTEST) tests/test_defaults.py tests/filters/compiler \
+		tests/filters/methods/test_patch_kernels.py tests/metrics
+
+platforms: platform-arm platform-windows
+
+platform-arm platform-windows: platform-%: wheel
+	$(ELSEWHERE) tools/platforms/$*.sh
+	OTHER_PYTHON="$(WORK)/$*/python" $(BIN)/python -m pytest --quiet tools/platforms/test_other_python.py
+
+test-slurm: $(VENV)/with-slurm
+	$(ELSEWHERE) tools/platforms/slurm.sh
+
+test-network: $(VENV)/with-dev
+	unshare --net $(BIN)/python -m pytest --quiet tools/platforms/test_network.py
+
+wheel: $(VENV)/with-dev
+	rm -rf build "$(WORK)/wheel"
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$(WORK)/wheel" .
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
