@@ -14,7 +14,7 @@ import logging
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import mrcfile
@@ -28,6 +28,7 @@ import tifffile
 
 import eaad_formats
 from eaad_formats.core.inputs import files_in, is_dicom_file, is_zarr_store
+from eaad_formats.core.registry import PICTURE_SUFFIXES
 from eaad_formats.core.space import LPS_TO_RAS, ras_affine
 
 Reading = tuple[np.ndarray, np.ndarray | None]
@@ -116,6 +117,64 @@ def with_segyio(path: Path) -> Reading:
         return segyio.tools.cube(file).T, None
 
 
+def with_segyio_traces(path: Path) -> Reading:
+    """For a survey with holes: each trace at its line numbers."""
+    with segyio.open(str(path), ignore_geometry=True) as file:
+        assert file.ext_headers >= 0, "segyio takes an unstated number of text headers for traces"
+        lines, traces = (np.unique(file.attributes(byte)[:], return_inverse=True)[1] for byte in (189, 193))
+        cube = np.full((lines.max() + 1, traces.max() + 1, len(file.samples)), np.nan)
+        cube[lines, traces] = file.trace.raw[:]
+        return cube.T, None
+
+
+def named(array: np.ndarray, letters: Sequence[str]) -> Reading:
+    """x, y and z, the other axes from the last to the first, and time."""
+    order = sorted(
+        range(array.ndim), key=lambda axis: ({"X": 0, "Y": 1, "Z": 2, "T": 4}.get(letters[axis], 3), -axis)
+    )
+    return array.transpose(order), None
+
+
+def with_czifile(path: Path) -> Reading:
+    import czifile
+
+    with czifile.CziFile(path) as file:
+        array = file.asarray(max_workers=1)
+        return named(array.take([0], file.axes.index("S")) if "S" in file.axes else array, file.axes)
+
+
+def with_nd2(path: Path) -> Reading:
+    import nd2
+
+    with nd2.ND2File(path) as file:
+        return named(file.asarray(position=0), list(file.sizes))
+
+
+def with_liffile(path: Path) -> Reading:
+    import liffile
+
+    with liffile.LifFile(path) as file:
+        return named(file.images[0].asarray(), file.images[0].dims)
+
+
+def with_h5py(path: Path) -> Reading:
+    """The data set that eaad chose, read whole."""
+    import h5py
+
+    with h5py.File(path) as file, opened(path) as source:
+        native = source.header.native
+        return named(file[native.path][()], native.axes.letters)
+
+
+def with_itk_slices(path: Path) -> Reading:
+    slices = [str(each) for each in files_in(path) if each.stem[-1].isdigit()] if path.is_dir() else str(path)
+    image = sitk.ReadImage(slices)
+    data = sitk.GetArrayFromImage(image).T
+    if image.GetNumberOfComponentsPerPixel() > 1:  # ITK makes a grey palette three equal channels.
+        data = data[0] if (data == data[0]).all() else np.moveaxis(data, 0, -1)
+    return data, None
+
+
 REFERENCES: dict[str, tuple[Callable[[Path], Reading], ...]] = {
     "NRRD": (with_itk, with_pynrrd),
     "NIfTI": (with_nibabel, with_itk),
@@ -124,7 +183,12 @@ REFERENCES: dict[str, tuple[Callable[[Path], Reading], ...]] = {
     "DICOM": (with_itk, with_enhanced_dicom),
     "TIFF": (with_tifffile,),
     "MRC": (with_mrcfile,),
-    "SEG-Y": (with_segyio,),
+    "SEG-Y": (with_segyio, with_segyio_traces),
+    "CZI": (with_czifile,),
+    "ND2": (with_nd2,),
+    "LIF": (with_liffile,),
+    "HDF5": (with_h5py,),
+    "PNG, BMP or JPEG": (with_itk_slices,),
     "NumPy": (lambda path: (np.load(path).T, None),),
 }
 
@@ -132,7 +196,12 @@ REFERENCES: dict[str, tuple[Callable[[Path], Reading], ...]] = {
 def candidates(folder: Path) -> Iterator[Path]:
     """Files, and folders that are one volume."""
     files = [path for path in files_in(folder) if not path.name.endswith(NOT_VOLUMES)]
-    if is_zarr_store(folder) or (files and all(is_dicom_file(f) and f.suffix != ".dcm" for f in files)):
+    is_pictures = sum(path.suffix in PICTURE_SUFFIXES for path in files) > max(len(files) / 2, 3)
+    if (
+        is_zarr_store(folder)
+        or is_pictures
+        or (files and all(is_dicom_file(f) and f.suffix != ".dcm" for f in files))
+    ):
         yield folder
         return
     yield from files
@@ -144,6 +213,8 @@ def candidates(folder: Path) -> Iterator[Path]:
 def compare(volume: eaad_formats.Volume, format: str, reading: Reading) -> tuple[str, str]:
     data, affine = reading
     ours, theirs = np.squeeze(volume.data), np.squeeze(data)
+    if format == "DICOM" and volume.header.native.is_mosaic:
+        return "a mosaic, for dicom_survey.py", ""
     if ours.shape != theirs.shape:
         return "DIFFERS", f"shape {ours.shape} against {theirs.shape}"
     rescaled = ours.dtype.kind == "f" and (format == "DICOM" or volume.header.scaling)
@@ -159,9 +230,19 @@ def compare(volume: eaad_formats.Volume, format: str, reading: Reading) -> tuple
     return "voxels and coordinates agree", f"within {error:.1g} voxels"
 
 
+def opened(path: Path) -> eaad_formats.OpenVolume:
+    """Of a file that holds several volumes, the first."""
+    try:
+        return eaad_formats.open_volume(path)
+    except eaad_formats.VolumeFileError as error:
+        if path.is_dir() or "--series" not in str(error):
+            raise
+        return eaad_formats.open_volume(path, eaad_formats.ReadOptions(series="1"))
+
+
 def survey(path: Path) -> tuple[str, str]:
     try:
-        with eaad_formats.open_volume(path) as source:
+        with opened(path) as source:
             volume = source.volume()
     except eaad_formats.VolumeFileError as error:
         return "refused", str(error).removeprefix(f"{path}: ").splitlines()[0]

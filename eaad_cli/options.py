@@ -93,12 +93,23 @@ force_option = click.option("--force", "-f", is_flag=True, help="Replace existin
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 write_options = together(
     force_option,
-    click.option("--compress", is_flag=True, help="Compress NRRD, MetaImage or TIFF output."),
+    click.option("--compress", is_flag=True, help="Compress NRRD, MetaImage, TIFF or HDF5 output."),
     click.option(
         "--zarr-version",
         type=click.IntRange(2, 3),
         metavar="2|3",
         help="For Zarr output. [default: the input's, or 3]",
+    ),
+    click.option(
+        "--format",
+        type=click.Choice(["dicom", "tiff-slices"]),
+        help="Write a folder. DICOM needs a DICOM input, and keeps the patient's identifiers.",
+    ),
+    click.option(
+        "--pack",
+        type=click.Choice(["int8", "uint8", "int16", "uint16"]),
+        metavar="TYPE",
+        help="NIfTI: store as int16 or the like, with a slope so that nothing is clipped.",
     ),
 )
 """The fields of `Destination`."""

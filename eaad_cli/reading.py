@@ -50,7 +50,7 @@ class Reader:
             if not allow_complex:
                 require_real(source)
             if destination:
-                check_input_survives(destination.path, source, destination.compress)
+                check_input_survives(destination.path, source, **destination.options)
             source.header = with_spacing(source.header, self.spacing)
             console.warn(source.warnings)
             if self.lattice not in (None, source.header.lattice):
@@ -75,7 +75,7 @@ def _declare_bcc(source: OpenVolume) -> None:
     console.warn([f"{taken} To resample a Cartesian volume, use `eaad convert --lattice bcc`."])
 
 
-_LAYOUT = ("shape", "raw_dtype", "endian", "offset", "series", "axes", "line_bytes")
+_LAYOUT = ("shape", "raw_dtype", "endian", "offset", "series", "axes", "line_bytes", "gaps")
 _positive = click.FloatRange(0, float("inf"), min_open=True, max_open=True)
 _options = together(
     click.option(
@@ -89,9 +89,9 @@ _options = together(
     click.option(
         "--offset", type=click.IntRange(0), metavar="BYTES", help="Raw input: bytes before the voxels."
     ),
-    click.option("--series", metavar="N|UID", help="Which volume of a folder or file that holds several."),
+    click.option("--series", metavar="N|NAME", help="Which volume of a folder or file that holds several."),
     click.option(
-        "--axes", metavar="LETTERS", help="TIFF, npy and Zarr: their axes, slowest first, as in ZYX."
+        "--axes", metavar="LETTERS", help="TIFF, npy, Zarr, HDF5, MRC: their axes, slowest first, as in ZYX."
     ),
     click.option(
         "--line-bytes",
@@ -99,6 +99,11 @@ _options = together(
         nargs=2,
         metavar="IN CROSS",
         help="SEG-Y: where the line numbers are. [default: 189 193]",
+    ),
+    click.option(
+        "--gaps",
+        type=click.Choice(["empty", "interpolate"]),
+        help="DICOM: take all slices although some are missing, with NaN or interpolated planes there.",
     ),
 )
 

@@ -33,6 +33,7 @@ def volumes(cli):
         ("phantom shapes out.nrrd --shape 8 8 8", "--seed 3", "seed"),
         ("add-noise in.nrrd out.nrrd --level 0", "--seed 3", "seed"),
         ("convert in.nrrd out.nrrd", "--lattice cc", "lattice"),
+        ("convert in.nrrd out.nrrd", "--zarr-version 2", "out.nrrd: zarr-version"),
     ],
 )
 def test_an_idle_option_warns_and_changes_no_voxel(cli, command, option, name):
@@ -52,6 +53,7 @@ def test_an_idle_option_warns_and_changes_no_voxel(cli, command, option, name):
         (f"{FOC} --set k=9 --set percentile=9", "percentile"),
         (f"{FOC} --force", "force"),
         ("stencils list --force", "force"),
+        ("convert in.nrrd out.nii --compress", "out.nii: compress"),
     ],
 )
 def test_other_commands_warn_once(cli, command, name):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
-from eaad.volumes.files import Destination
+from eaad.volumes.files import Destination, require_one_rounding
 from eaad.volumes.supplies import as_numbers
 
 
@@ -28,8 +28,11 @@ class Settings:
     scratch: str | None = None
     checkpoint: str | None = None
     scheduler: str | None = None
+    format: str | None = None
+    pack: str | None = None
 
     def __post_init__(self) -> None:
+        require_one_rounding(self.dtype, self.pack)
         if (given := self.intensity_range) is not None:
             ends = as_numbers(given)
             if not (len(ends) == 2 and -math.inf < ends[0] < ends[1] < math.inf):
@@ -41,4 +44,8 @@ class Settings:
             raise ParameterError(f"threads must be a whole number from 1 up, not {self.threads!r}")
 
     def destination(self, path: str | os.PathLike[str]) -> Destination:
+        return Destination(path, self.force, self.compress, self.zarr_version, self.format, self.pack)
+
+    def side_destination(self, path: str | os.PathLike[str]) -> Destination:
+        """For a residual, a map or a snapshot, which --format and --pack do not concern."""
         return Destination(path, self.force, self.compress, self.zarr_version)

@@ -71,6 +71,9 @@ class Caster:
 
     @property
     def warnings(self) -> list[str]:
-        clipped = [f"{self.clipped} voxels were clipped to fit {self.dtype}."] if self.clipped else []
+        remedy = f" In NIfTI, --pack {self.dtype} would keep them." * (
+            self.dtype.kind in "iu" and self.dtype.itemsize < 3
+        )
+        clipped = [f"{self.clipped} voxels were clipped to fit {self.dtype}.{remedy}"] if self.clipped else []
         zeroed = [f"{self.zeroed} NaN voxels became 0, as {self.dtype} has no NaN."] if self.zeroed else []
         return clipped + zeroed

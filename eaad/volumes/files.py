@@ -6,12 +6,13 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 import eaad_formats
+from eaad.errors import ParameterError
 from eaad.volumes.casting import Caster, output_type
 from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
 from eaad_formats import Header, ReadOptions, Volume
@@ -27,6 +28,7 @@ def read(
     series: str | None = None,
     axes: str | None = None,
     line_bytes: tuple[int, int] | None = None,
+    gaps: Literal["empty", "interpolate"] | None = None,
 ) -> Volume:
     """Read a volume in any supported format. Its `data` is indexed [x, y, z, ...] and holds the true values,
     after any slope and intercept.
@@ -35,14 +37,15 @@ def read(
         path: A file, a folder of slices, or "-" for standard input.
         shape, raw_dtype, endian, offset: The layout of a raw file whose name does not give it.
         series: Which volume to take from a folder or file that holds several.
-        axes: What a TIFF, npy or Zarr file's axes are, slowest first, such as "ZYX".
+        axes: What a TIFF, npy, Zarr, HDF5 or MRC file's axes are, slowest first, such as "ZYX".
         line_bytes: Where SEG-Y trace headers hold the inline and crossline numbers.
+        gaps: Take a DICOM series with missing slices whole, with NaN or interpolated planes in their place.
 
     Raises:
         VolumeFileError: The file is missing, damaged, or holds no volume.
     """
     options = ReadOptions(
-        tuple(shape) if shape else None, raw_dtype, endian, offset, series, axes, line_bytes
+        tuple(shape) if shape else None, raw_dtype, endian, offset, series, axes, line_bytes, gaps
     )
     with eaad_formats.open_volume(path, options) as source:
         warn(source.warnings)
@@ -57,16 +60,22 @@ def write(
     dtype: DTypeLike = "same",
     compress: bool = False,
     zarr_version: int | None = None,
+    format: Literal["dicom", "tiff-slices"] | None = None,
+    pack: DTypeLike | None = None,
     force: bool = False,
 ) -> None:
     """Write a volume, whole or not at all, in the format that the suffix names.
+
+    The .json, .bval and .bvec files that lay beside a volume when it was read are written beside it again.
 
     Args:
         volume: A `Volume`, or an array indexed [x, y, z, ...].
         spacing: The voxel size, in place of the volume's own.
         dtype: Another storage type. Values are rounded and clipped, with a warning that counts them.
-        compress: Compress NRRD, MetaImage or TIFF.
+        compress: Compress NRRD, MetaImage, TIFF or HDF5.
         zarr_version: 2 or 3; by default that of a Zarr source, or else 3.
+        format: Write a folder. DICOM needs a volume that was read from DICOM, and keeps its identifiers.
+        pack: For NIfTI, a type such as "int16" to store with a slope and an intercept, so that nothing clips.
         force: Replace an existing file.
 
     Raises:
@@ -74,7 +83,8 @@ def write(
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError("eaad.write takes the path first, then the volume")
-    destination = Destination(path, force, compress, zarr_version)
+    packed = None if pack is None else output_type(pack, np.dtype(float)).name
+    destination = Destination(path, force, compress, zarr_version, format, packed)
     warn(destination.copy(ArraySupply(as_volume(volume, spacing, allow_complex=True), "the volume"), dtype))
 
 
@@ -86,17 +96,21 @@ class Destination:
     force: bool = False
     compress: bool = False
     zarr_version: int | None = None
+    format: str | None = None
+    pack: str | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "path"}
 
     def check(self, header: Header | None = None) -> Destination:
         """Raise now what can be known to go wrong later."""
-        eaad_formats.check_output(self.path, header, self.force, self.compress)
+        eaad_formats.check_output(self.path, header, **self.options)
         return self
 
     def write(self, header: Header, blocks: Iterable[np.ndarray]) -> tuple[str, ...]:
         """Gives the warnings."""
-        return eaad_formats.write_blocks(
-            self.path, header, blocks, self.force, self.compress, self.zarr_version
-        )
+        return eaad_formats.write_blocks(self.path, header, blocks, **self.options)
 
     def copy(self, supply: Supply, dtype: DTypeLike = "same") -> list[str]:
         """Stream a volume here, and give the warnings."""
@@ -104,8 +118,14 @@ class Destination:
             Caster(output_type(dtype, supply.header.dtype)),
             isinstance(dtype, str) and dtype == "same",
         )
+        require_one_rounding(dtype, self.pack)
         header = supply.header if same else retyped(supply.header, cast.dtype)
         return [*self.write(header, map(cast, supply.blocks(planes_per_block(header)))), *cast.warnings]
+
+
+def require_one_rounding(dtype: DTypeLike, pack: str | None) -> None:
+    if pack and output_type(dtype, np.dtype(float)).kind != "f":
+        raise ParameterError("--dtype would round and clip before --pack could fit the values; give only one")
 
 
 def retyped(header: Header, dtype: np.dtype) -> Header:

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import click
@@ -61,10 +62,12 @@ def command(
     from eaad.volumes.files import Destination
 
     require_distinct([], target, [labels])
-    outputs = [(PhantomSupply(name, shape, seed, lattice, labels=False), target, dtype)]
+    destination = Destination(target, **writing)
+    outputs = [(PhantomSupply(name, shape, seed, lattice, labels=False), destination, dtype)]
     if labels:
-        outputs.append((PhantomSupply(name, shape, seed, lattice, labels=True), labels, "same"))
-    for supply, path, _ in outputs:
-        Destination(path, **writing).check(supply.header)
-    for supply, path, kind in outputs:
-        console.warn([*supply.warnings, *Destination(path, **writing).copy(supply, kind)])
+        beside = replace(destination, path=labels, pack=None)
+        outputs.append((PhantomSupply(name, shape, seed, lattice, labels=True), beside, "same"))
+    for supply, place, _ in outputs:
+        place.check(supply.header)
+    for supply, place, kind in outputs:
+        console.warn([*supply.warnings, *place.copy(supply, kind)])

@@ -2,6 +2,7 @@
 
 from eaad_formats.core.atomic import atomic_path, check_path, is_special
 from eaad_formats.core.binary import gather_blocks
+from eaad_formats.core.companions import is_companion, without_companion
 from eaad_formats.core.errors import VolumeFileError
 from eaad_formats.core.opened import OpenVolume, ReadOptions
 from eaad_formats.core.registry import FORMATS, is_volume_path, split_suffix
@@ -24,12 +25,14 @@ __all__ = [
     "check_output",
     "check_path",
     "gather_blocks",
+    "is_companion",
     "is_special",
     "is_volume_path",
     "open_volume",
     "read",
     "shared_output",
     "split_suffix",
+    "without_companion",
     "write",
     "write_blocks",
 ]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eaad_formats.core import registry
+from eaad_formats.core.companions import read_companions
 from eaad_formats.core.errors import Refusal, blame, damaged
 from eaad_formats.core.inputs import Input, files_below, files_in, is_dicom_file, is_zarr_store
 from eaad_formats.core.opened import OpenVolume, Origin, ReadOptions, check_shape
@@ -16,12 +17,6 @@ from eaad_formats.core.text import as_utf8
 from eaad_formats.core.volume import Volume
 
 _DEFAULTS = ReadOptions()
-_OPTION_FORMATS: dict[str, tuple[Format, ...]] = {
-    **dict.fromkeys(("shape", "raw_dtype", "endian", "offset"), (registry.RAW,)),
-    "series": (registry.DICOM, registry.TIFF, registry.TIFF_SLICES, registry.ZARR),
-    "axes": (registry.TIFF, registry.NPY, registry.ZARR),
-    "line_bytes": (registry.SEGY,),
-}
 
 
 def _name_describes_raw(path: Path) -> bool:
@@ -39,7 +34,11 @@ def _recognise_folder(folder: Path) -> Format:
         return registry.DICOM
     if slices:
         return registry.TIFF_SLICES
-    raise Refusal("it is a folder without DICOM files, TIFF slices or a Zarr store. Name a file.")
+    if any(path.suffix.lower() in registry.PICTURE_SUFFIXES for path in files_in(folder)):
+        return registry.PICTURES
+    raise Refusal(
+        "it is a folder without DICOM files, slices (TIFF, PNG, BMP, JPEG) or a Zarr store. Name a file."
+    )
 
 
 def _recognise(source: Input, options: ReadOptions) -> Format:
@@ -62,6 +61,8 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
         and head[4:7] not in (b"n+2", b"ni2")
     ):
         found = named or found  # Analyze's four-byte signature is weak.
+    if (found, named) == (registry.HDF5, registry.IMARIS):
+        return registry.IMARIS
     if found is None and options.shape:
         return registry.RAW
     if format := found or named:
@@ -73,11 +74,8 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
 
 
 def _unused(options: ReadOptions, format: Format) -> list[str]:
-    flags = [
-        f"--{name.replace('_', '-')}"
-        for name, formats in _OPTION_FORMATS.items()
-        if getattr(options, name) is not None and format not in formats
-    ]
+    given = [name for name, value in vars(options).items() if value is not None]
+    flags = [f"--{name.replace('_', '-')}" for name in given if name not in format.reading]
     return [f"it is {format.name}, which has no use for {', '.join(flags)}."] if flags else []
 
 
@@ -93,10 +91,13 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> OpenVolume:
             format = _recognise(source, options)
             contents = format.load(format.reader).read(source, options)
             check_shape(contents.header.shape)
-            contents = replace(contents, warnings=[*contents.warnings, *_unused(options, format)])
+            header, warnings = contents.header, [*contents.warnings, *_unused(options, format)]
+            if not source.is_pipe and format is not registry.DICOM:  # No identifier leaves DICOM unasked.
+                header = replace(header, companions=read_companions(source.path, header.frames, warnings))
+            contents = replace(contents, header=header, warnings=warnings)
             resources = source.resources.pop_all()
         resources.push(source.resources)  # Streams that are opened later land there.
-        origin = Origin(source.path, source.companions, options.series is not None)
+        origin = Origin(source.path, source.data_files, options.series is not None or contents.shares_file)
         return OpenVolume(name, format.name, contents, origin, resources)
 
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eaad_formats.core import registry
 from eaad_formats.core.atomic import atomic_paths, check_path, is_special
+from eaad_formats.core.companions import companions_to_write, writing_companions
 from eaad_formats.core.errors import Refusal, blame
 from eaad_formats.core.opened import MAX_AXES, OpenVolume, show_shape
-from eaad_formats.core.output import Output
+from eaad_formats.core.output import Output, WriteOptions
 from eaad_formats.core.registry import Format, PathLike
 from eaad_formats.core.space import vector
 from eaad_formats.core.volume import Geometry, Header, SeriesAxis, Volume
@@ -33,7 +35,19 @@ def _shown(path: PathLike) -> str:
     return "standard output" if os.fspath(path) == "-" else os.fspath(path)
 
 
-def _format_for(path: PathLike) -> Format:
+def _folder_format(path: PathLike, name: str) -> Format:
+    if name not in registry.FOLDER_FORMATS:
+        raise Refusal(
+            f"--format takes {' or '.join(registry.FOLDER_FORMATS)}, not {name!r}. A suffix picks any other."
+        )
+    if os.fspath(path) == "-" or is_special(Path(path)) or registry.is_volume_path(path):
+        raise Refusal(f"--format {name} writes a folder. Name one, without a volume's suffix.")
+    return registry.FOLDER_FORMATS[name]
+
+
+def _format_for(path: PathLike, options: WriteOptions) -> Format:
+    if options.format:
+        return _folder_format(path, options.format)
     if os.fspath(path) == "-":
         if sys.stdout is None or sys.stdout.isatty():
             raise Refusal("a terminal cannot show a volume. Pipe or redirect it, or name a file.")
@@ -42,15 +56,21 @@ def _format_for(path: PathLike) -> Format:
     format = registry.format_by_suffix(path) or (registry.NRRD if special else None)
     if format is None:
         suffixes = " ".join(format.suffixes[0] for format in registry.FORMATS if format.writer)
-        raise Refusal(f"its suffix names no format. Use .nii.gz or one of {suffixes}.")
+        raise Refusal(
+            f"its suffix names no format. Use .nii.gz or one of {suffixes}, or --format for a folder."
+        )
+    if format is registry.DICOM:
+        raise Refusal("DICOM is not written as one file. Name a folder, and give --format dicom.")
+    if format.writer is None:
+        raise Refusal(f"{format.name} can be read but not written. Use a format such as .nii.gz or .ome.tif.")
     if format.seeks and special:
         raise Refusal(f"{format.name} cannot be written to a pipe or a device. Name a file, or use NRRD.")
     return format
 
 
-def _stored_type(format: Format, dtype: np.dtype) -> np.dtype:
+def _stored_type(format: Format, dtype: np.dtype, more: Sequence[str]) -> np.dtype:
     """The narrowest of the format's types that holds every value of `dtype`."""
-    if dtype.name in format.dtypes:
+    if dtype.name in (*format.dtypes, *more):
         return np.dtype(dtype.name)
     if dtype.name in registry.COMPLEX_TYPES:
         raise Refusal(f"{format.name} cannot hold complex numbers. Use .nii.gz, .nrrd or .npy.")
@@ -74,7 +94,7 @@ def _plain_geometry(geometry: Geometry) -> Geometry:
     return geometry
 
 
-def _stored_header(format: Format, header: Header) -> Header:
+def _stored_header(format: Format, header: Header, more_types: Sequence[str]) -> Header:
     shape = tuple(map(int, header.shape))
     if not 3 <= len(shape) <= MAX_AXES or min(shape) < 1:
         raise Refusal(f"a volume cannot have the size {show_shape(shape)}. Give it x, y and z axes.")
@@ -84,50 +104,95 @@ def _stored_header(format: Format, header: Header) -> Header:
     return replace(
         header,
         shape=shape,
-        dtype=_stored_type(format, np.dtype(header.dtype)),
+        dtype=_stored_type(format, np.dtype(header.dtype), more_types),
         series=(*header.series, *[SeriesAxis()] * extra)[:extra],
         geometry=_plain_geometry(header.geometry),
     )
 
 
-def _prepare(
-    path: PathLike, header: Header | None, force: bool, compress: bool
-) -> tuple[Format, list[Path], Header | None]:
-    """The format, the files that it will write, and the header as it will store it."""
-    format = _format_for(path)
-    if format.writer is None:
-        raise Refusal(f"{format.name} can be read but not written. Use a format such as .nii.gz or .nrrd.")
-    writer = format.load(format.writer)
-    names = [Path(path)]
-    if hasattr(writer, "companions"):
-        names += writer.companions(names[0], compress)
-    header = header and _stored_header(format, header)
-    if hasattr(writer, "check"):
-        writer.check(names[0], header)
-    for name in names if os.fspath(path) != "-" else ():
-        check_path(name, force, folder=format is registry.ZARR)
-    return format, names, header
+def _check_pack(format: Format, header: Header | None, pack: str) -> None:
+    if "pack" not in format.writing:
+        raise Refusal("--pack is for NIfTI, which has a slope and an intercept. Name it .nii or .nii.gz.")
+    if pack not in registry.INTEGERS[:4] or (header and header.dtype.kind == "c"):
+        raise Refusal(f"--pack stores real values as {', '.join(registry.INTEGERS[:4])}.")
 
 
-def check_output(
-    path: PathLike, header: Header | None = None, force: bool = False, compress: bool = False
-) -> None:
-    """Raise now whatever can be known to go wrong when writing this later."""
+@dataclass(frozen=True)
+class _Plan:
+    format: Format
+    writer: ModuleType
+    names: list[Path]
+    """Empty for standard output."""
+    options: WriteOptions
+
+    @classmethod
+    def of(cls, path: PathLike, options: WriteOptions) -> _Plan:
+        format = _format_for(path, options)
+        writer = format.load(format.writer or "")
+        more = writer.data_files(Path(path), options.compress) if hasattr(writer, "data_files") else []
+        return cls(format, writer, [] if os.fspath(path) == "-" else [Path(path), *more], options)
+
+    @property
+    def has_folder(self) -> bool:
+        """Whether there is a place beside it for companions."""
+        return bool(self.names) and not is_special(self.names[0])
+
+    def check(self, header: Header | None) -> Any:
+        """Gives the header as it will be stored."""
+        if header:
+            more_types = self.writer.more_types(header) if hasattr(self.writer, "more_types") else ()
+            header = _stored_header(self.format, header, more_types)
+        if self.options.pack:
+            _check_pack(self.format, header, self.options.pack)
+        if hasattr(self.writer, "check"):
+            self.writer.check(self.names[0], header)
+        for name in self.names:
+            check_path(name, self.options.force, self.format.is_folder)
+        if header and self.has_folder:
+            companions_to_write(self.names[0], header, self.options.force)
+        return header
+
+    def open(self, header: Header, stack: ExitStack) -> Output:
+        """All that is written to it gets its final name when `stack` closes without an error."""
+        places = stack.enter_context(atomic_paths(self.names, self.options.force, self.format.is_folder))
+        if self.has_folder:
+            stack.enter_context(writing_companions(self.names[0], header, self.options.force))
+        return Output(self.names or [Path("-")], places, stack, self.options)
+
+    def warnings(self, given: Header, stored: Header, own: Iterable[str]) -> tuple[str, ...]:
+        found, path = list(own), self.names[0] if self.names else Path("-")
+        if stored.dtype.name != (name := np.dtype(given.dtype).name):
+            found.insert(0, f"{self.format.name} has no {name}, so the values are stored as {stored.dtype}.")
+        if stale := [each.suffix for each in given.companions if each.frames not in (None, given.frames)]:
+            found.append(
+                f"the input's {' and '.join(stale)} describe another number of volumes, and are left out."
+            )
+        if self.format is not registry.ZARR and getattr(given.native, "labels_folder", None):
+            found.append("the input's labels are kept only in OME-Zarr.")
+        for option in ("compress", "zarr_version"):
+            if getattr(self.options, option) and option not in self.format.writing:
+                hint = " Name it .nii.gz." * (option == "compress" and registry.suffix_of(path) == ".nii")
+                found.append(f"{option.replace('_', '-')} has no effect on {self.format.name}.{hint}")
+        return tuple(f"{_shown(path)}: {warning}" for warning in found)
+
+
+def check_output(path: PathLike, header: Header | None = None, force: bool = False, **options: Any) -> None:
+    """Raise now whatever can be known to go wrong when writing this later. `options` are `WriteOptions`."""
     with blame(_shown(path), "write"):
-        _prepare(path, header, force, compress)
+        _Plan.of(path, WriteOptions(force, **options)).check(header)
 
 
-def check_input_survives(path: PathLike, source: OpenVolume, compress: bool = False) -> None:
+def check_input_survives(path: PathLike, source: OpenVolume, **options: Any) -> None:
     """An output may replace its whole input, but no part of it, and nothing that was not read."""
     if "-" in (os.fspath(path), str(source.origin.path)):
         return
     with blame(_shown(path), "write"):
-        written = {name.resolve() for name in _prepare(path, None, True, compress)[1]}
+        written = {name.resolve() for name in _Plan.of(path, WriteOptions(**options)).names}
         read = source.origin.path.resolve()
         if read in written:
             harmed = source.origin.is_one_of_several
         else:
-            parts = {*(each.resolve() for each in source.origin.companions), *read.parents}
+            parts = {*(each.resolve() for each in source.origin.data_files), *read.parents}
             harmed = bool(parts & written)
         if harmed:
             raise Refusal(f"writing it would destroy data in {source.name}. Choose another name.")
@@ -152,41 +217,23 @@ def _checked(blocks: Iterable[np.ndarray], header: Header, stored: np.dtype) -> 
         raise _CallersError(error) from None
 
 
-def _named(
-    warnings: Iterable[str], path: PathLike, format: Format, given: Header, stored: Header
-) -> tuple[str, ...]:
-    if stored.dtype.name != (name := np.dtype(given.dtype).name):
-        warnings = [f"{format.name} has no {name}, so the values are stored as {stored.dtype}.", *warnings]
-    return tuple(f"{_shown(path)}: {warning}" for warning in warnings)
-
-
 def write_blocks(
-    path: PathLike,
-    header: Header,
-    blocks: Iterable[np.ndarray],
-    force: bool = False,
-    compress: bool = False,
-    zarr_version: int | None = None,
+    path: PathLike, header: Header, blocks: Iterable[np.ndarray], **options: Any
 ) -> tuple[str, ...]:
     """Write blocks [z, y, x], frame after frame, and return warnings about what the format could not keep.
 
-    `-` is NRRD on standard output. `compress` applies to NRRD, MetaImage and TIFF. `zarr_version` is 2 or 3;
-    by default that of a Zarr source, or else 3.
+    `-` is NRRD on standard output. `options` are `WriteOptions`.
     """
     try:
         with blame(_shown(path), "write"), ExitStack() as stack:
-            format, names, stored = _prepare(path, header, force, compress)
-            assert stored and format.writer
-            places = []
-            if os.fspath(path) != "-":
-                places = stack.enter_context(atomic_paths(names, force, folder=format is registry.ZARR))
-            output = Output(names, places, stack, compress, zarr_version)
+            plan = _Plan.of(path, WriteOptions(**options))
+            stored = plan.check(header)
             checked = _checked(blocks, header, stored.dtype)
-            warnings = format.load(format.writer).write(output, stored, checked)
+            warnings = plan.writer.write(plan.open(stored, stack), stored, checked)
             next(checked, None)  # The input's checksum may still fail after its last plane.
     except _CallersError as carrier:
         raise carrier.args[0] from carrier.args[0].__cause__
-    return _named(warnings, path, format, header, stored)
+    return plan.warnings(header, stored, warnings)
 
 
 @contextmanager
@@ -196,26 +243,17 @@ def shared_output(
     """A Zarr store that several processes fill. It gets its name once every chunk is there."""
     with ExitStack() as stack:
         with blame(_shown(path), "write"):
-            format, names, stored = _prepare(path, header, force, False)
-            if format is not registry.ZARR:
+            plan = _Plan.of(path, WriteOptions(force, zarr_version=zarr_version))
+            if plan.format is not registry.ZARR:
                 raise Refusal("only Zarr can be written by several processes. Name it .zarr or .ome.zarr.")
-            assert stored and format.writer
-            places = stack.enter_context(atomic_paths(names, force, folder=True))
-            store = format.load(format.writer).create(
-                Output(names, places, stack, False, zarr_version), stored
-            )
-        yield replace(store, warnings=_named(store.warnings, path, format, header, stored))
+            stored = plan.check(header)
+            store = plan.writer.create(plan.open(stored, stack), stored)
+        yield replace(store, warnings=plan.warnings(header, stored, store.warnings))
         with blame(_shown(path), "write"):
             store.finish()
 
 
-def write(
-    path: PathLike,
-    volume: Volume,
-    force: bool = False,
-    compress: bool = False,
-    zarr_version: int | None = None,
-) -> tuple[str, ...]:
+def write(path: PathLike, volume: Volume, **options: Any) -> tuple[str, ...]:
     """`write_blocks` for a volume in memory. Shape and type are the array's."""
     volume = volume.with_data(volume.data[:, :, np.newaxis] if volume.data.ndim == 2 else volume.data)
-    return write_blocks(path, volume.header, volume.blocks(1), force, compress, zarr_version)
+    return write_blocks(path, volume.header, volume.blocks(1), **options)

@@ -80,3 +80,20 @@ def test_nifti_costs_no_dicom_library_and_both_still_work_in_one_process(cli):
     script += "print('pydicom' in sys.modules); import eaad_formats.formats.dicom.reader"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
     assert nib.load("y.nii").header.extensions[0].get_content().Modality == "MR"
+
+
+def test_pack_stores_what_dtype_would_clip(cli):
+    eaad.write("big.nii", data := np.linspace(0, 72480, 60, dtype="float32").reshape(5, 4, 3))
+    assert "--pack int16 would keep them" in cli("convert", "big.nii", "a.nii", "--dtype", "int16").err
+    cli("diffuse", "big.nii", "b.nii", "--pack", "int16", "--iters", 0)
+    assert nib.load("b.nii").get_data_dtype() == "int16"
+    np.testing.assert_allclose(nib.load("b.nii").get_fdata(), data, atol=1.2)
+    assert "is for NIfTI" in cli("convert", "big.nii", "c.nrrd", "--pack", "int16", status=1).err
+    assert (
+        "only one" in cli("diffuse", "big.nii", "c.nii", "--pack", "int16", "--dtype", "int16", status=2).err
+    )
+
+
+def test_a_file_name_is_no_formula_in_a_table(cli):
+    eaad.write("=1+1.nrrd", np.arange(512.0).reshape(8, 8, 8))
+    assert "\n'=1+1.nrrd," in cli("evaluate", "=1+1.nrrd", "=1+1.nrrd", "--csv").out

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -25,7 +26,9 @@ def files(cli):
     for name in ("raw", "other"):
         group.create_array(name, data=DATA.T)
     eaad.write("image.ome.zarr", DATA, spacing=(1, 1, 1))
-    zarr.create_group("image.ome.zarr/labels")
+    zarr.create_group("image.ome.zarr/labels").create_array("cells", data=DATA.T)
+    with h5py.File("two.h5", "w") as file:
+        file["volume"], file["angles"] = DATA.T, [0, 90]
     with tifffile.TiffWriter("two.ome.tif") as tiff:
         for planes in (DATA.T, DATA.T[:, 1:]):
             tiff.write(planes, photometric="minisblack", metadata={"axes": "ZYX"})
@@ -39,7 +42,10 @@ def files(cli):
         "scan.nhdr tooth.mhd",
         "group.zarr/raw group.zarr",
         "group.zarr group.zarr --series 2",
-        "image.ome.zarr image.ome.zarr",
+        "image.ome.zarr/labels/cells image.ome.zarr",
+        "scan.nhdr image.ome.zarr",
+        "two.h5 two.h5",
+        "scan.nhdr two.h5",
         "two.ome.tif two.ome.tif --series 1",
     ],
 )
@@ -49,7 +55,7 @@ def test_an_output_that_would_destroy_input_is_refused(cli, command, paths):
     assert snapshot() == before
 
 
-@pytest.mark.parametrize("name", ["own.nhdr", "own.mhd", "own.hdr", "own.ome.zarr"])
+@pytest.mark.parametrize("name", ["own.nhdr", "own.mhd", "own.hdr", "own.ome.zarr", "own.h5", "own.nxs"])
 def test_a_whole_input_may_be_replaced(cli, name):
     eaad.write(name, DATA)
     cli("diffuse", name, name, "--force", "--iters", 1)

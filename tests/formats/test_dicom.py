@@ -1,56 +1,32 @@
+import gzip
 import shutil
 
+import imagecodecs
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from formats.samples import LPS, files, itk_affine, read, refused, same, voxels, warnings_of
-from pydicom import Dataset, dcmread, uid
-from pydicom.dataset import FileMetaDataset
+from formats.dicom_files import (
+    AFFINE,
+    COLUMN,
+    DATA,
+    NORMAL,
+    ROW,
+    add_private,
+    enhanced,
+    hounsfield,
+    item,
+    position,
+    save,
+    series,
+    siemens_mosaic,
+    tiled,
+)
+from formats.samples import LPS, files, itk_affine, read, refused, same, warnings_of
+from pydicom import dcmread, uid
+from pydicom.encaps import encapsulate
+from pydicom.pixels import pixel_array
 
 import eaad_formats
-
-DATA = voxels((6, 5, 8), "uint16") // 16
-ROW, COLUMN = np.array([0.6, 0.8, 0]), np.array([0, 0, -1.0])
-NORMAL = np.cross(ROW, COLUMN)
-START = np.array([10.0, -20, 30])
-AFFINE = LPS @ np.vstack([np.column_stack([ROW * 0.7, COLUMN * 0.5, NORMAL * 2, START]), [0, 0, 0, 1]])
-
-
-def item(**values):
-    dataset = Dataset()
-    dataset.update({name: value for name, value in values.items() if value is not None})
-    return dataset
-
-
-def position(z):
-    return (START + NORMAL * 2 * z).round(6).tolist()
-
-
-def save(path, pixels, z=0, **values):
-    defaults = {
-        "PatientName": "Secret^Name",
-        "PatientID": "Secret",
-        "SeriesDescription": "Secret",
-        "Modality": "CT",
-    }
-    defaults |= {"SOPClassUID": uid.CTImageStorage, "SeriesInstanceUID": "1.2.3", "PixelSpacing": [0.5, 0.7]}
-    defaults |= {"ImageOrientationPatient": [*ROW, *COLUMN], "ImagePositionPatient": position(z)}
-    dataset = item(**defaults | {"RescaleSlope": 1, "RescaleIntercept": -1024} | values)
-    dataset.file_meta = FileMetaDataset()
-    dataset.set_pixel_data(np.ascontiguousarray(pixels), "MONOCHROME2", 12)
-    dataset.save_as(path, enforce_file_format=True)
-    return path
-
-
-def series(folder, heights=range(4), prefix="", **values):
-    """Names and instance numbers run against the position."""
-    for index, z in enumerate(heights):
-        save(folder / f"{prefix}{20 - index}", DATA.T[index], z, InstanceNumber=20 - index, **values)
-    return folder
-
-
-def hounsfield(data):
-    return data.astype("int16") - 1024
 
 
 def test_order_values_and_world_coordinates(tmp_path):
@@ -111,18 +87,11 @@ def test_gantry_tilt_is_kept_and_scatter_refused(tmp_path):
     refused(tmp_path, "off a regular grid")
 
 
-def test_enhanced_multi_frame(tmp_path):
-    order = [2, 0, 3, 1]
-    shared = item(
-        PlaneOrientationSequence=[item(ImageOrientationPatient=[*ROW, *COLUMN])],
-        PixelMeasuresSequence=[item(PixelSpacing=[0.5, 0.7])],
-        PixelValueTransformationSequence=[item(RescaleSlope=2, RescaleIntercept=5)],
-    )
-    frames = [item(PlanePositionSequence=[item(ImagePositionPatient=position(z))]) for z in order]
-    top = dict.fromkeys(["PixelSpacing", "ImageOrientationPatient", "ImagePositionPatient"])
-    groups = {"SharedFunctionalGroupsSequence": [shared], "PerFrameFunctionalGroupsSequence": frames}
-    found = read(save(tmp_path / "a.dcm", DATA.T[order], **top, **groups))
-    np.testing.assert_array_equal(found.data, DATA[..., :4] * 2 + 5)
+def test_enhanced_frames_are_ordered_by_position_and_dimension_indices(tmp_path):
+    order = [(2, 0), (0, 1), (3, 1), (1, 0), (0, 0), (2, 1), (1, 1), (3, 0)]
+    frames = [(DATA.T[4 * echo + z], z, [1, z + 1, echo + 1]) for z, echo in order]
+    found = read(enhanced(tmp_path / "a.dcm", frames))
+    np.testing.assert_array_equal(found.data, DATA.T.reshape(2, 4, 5, 6).T * 2 + 5)
     np.testing.assert_allclose(found.header.geometry.affine, AFFINE, atol=1e-6)
 
 
@@ -148,5 +117,110 @@ def test_a_damaged_last_slice_is_never_dropped_silently(tmp_path):
     assert "such as 17" in warnings_of(tmp_path)
 
 
-def test_a_mosaic_is_refused_by_name(tmp_path):
+@pytest.mark.parametrize("direction", [1, -1])
+def test_siemens_mosaics_are_a_time_series(tmp_path, direction):
+    for time in range(2):
+        values = {"Modality": "MR", "RepetitionTime": 2500, "InstanceNumber": time + 1}
+        siemens_mosaic(tmp_path / f"{1 - time}", DATA.T[time : time + 7], NORMAL * direction, **values)
+    found = read(tmp_path)
+    same(found.data[:, :, ::direction], hounsfield(np.stack([DATA[..., :7], DATA[..., 1:]], -1)))
+    lowest = AFFINE[:, 3] - 6 * AFFINE[:, 2] * (direction < 0)
+    np.testing.assert_allclose(found.header.geometry.affine, np.c_[AFFINE[:, :3], lowest], atol=1e-5)
+    assert found.header.series == (eaad_formats.SeriesAxis("time", 2.5, "s"),)
     refused(save(tmp_path / "a.dcm", DATA.T[0], ImageType=["ORIGINAL", "PRIMARY", "MOSAIC"]), "mosaic")
+
+
+@pytest.mark.parametrize("placed", [True, False])
+def test_united_imaging_mosaics(tmp_path, placed):
+    path = save(tmp_path / "a", tiled(DATA.T[:5], 3, 2), ImagePositionPatient=None, SpacingBetweenSlices=2)
+    places = [item(ImagePositionPatient=position(z)) for z in range(5 * placed)]
+    add_private(path, 0x65, "Image Private Header", (0x50, "DS", 5), (0x51, "SQ", places))
+    found = read(path)
+    same(found.data, hounsfield(DATA[..., :5]))
+    np.testing.assert_allclose(
+        found.header.geometry.affine, AFFINE if placed else np.diag([0.7, 0.5, 2, 1]), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("clue", ["acquisition varies", "files are in no order"])
+def test_volumes_are_not_shuffled(tmp_path, clue):
+    for time, z in np.ndindex(2, 4):
+        odd = z == 1 and time == 1
+        values = {"AcquisitionNumber": 19 if odd else 23, "InstanceNumber": 2 * z + time + 1}
+        if clue == "files are in no order":
+            values = {"DiffusionBValue": 1000.0 * time, "InstanceNumber": 0 if odd else 2 * z + time + 1}
+        save(tmp_path / f"{z}{time}", DATA.T[4 * time + z], z, **values)
+    same(read(tmp_path).data, hounsfield(DATA.T.reshape(2, 4, 5, 6).T))
+
+
+def test_spect_takes_its_place_from_the_detector_and_keeps_its_order(tmp_path):
+    place = {"ImagePositionPatient": position(0), "ImageOrientationPatient": [*ROW, *COLUMN]}
+    values = dict.fromkeys(place) | {
+        "Modality": "NM",
+        "FrameIncrementPointer": 0x540080,
+        "SpacingBetweenSlices": -2,
+    }
+    values["DetectorInformationSequence"] = [item(**place)]
+    found = read(save(tmp_path / "a", DATA.T, SliceVector=list(range(1, 9)), **values))
+    same(found.data, hounsfield(DATA))
+    np.testing.assert_allclose(found.header.geometry.affine, AFFINE * [1, 1, -1, 1], atol=1e-6)
+    assert read(save(tmp_path / "projections", DATA.T, **values)).data.shape == (6, 5, 1, 8)
+
+
+def test_ultrasound_has_its_spacing_in_a_region(tmp_path):
+    units = {"PhysicalUnitsXDirection": 3, "PhysicalUnitsYDirection": 3}
+    regions = [item(**units, PhysicalDeltaX=0.02, PhysicalDeltaY=0.03), item(PhysicalDeltaX=9.0)]
+    values = {"PixelSpacing": None, "SequenceOfUltrasoundRegions": regions, "FrameTimeVector": [0] + [40] * 7}
+    found = read(save(tmp_path / "a", DATA.T, **values))
+    assert (found.spacing[:2], found.header.series[0].step) == ((0.2, 0.3), 40)
+
+
+def test_another_series_blocks_nothing(tmp_path):
+    picture = dcmread(save(series(tmp_path) / "picture", DATA.T[0], SeriesInstanceUID="1.2.4"))
+    picture.PhotometricInterpretation = "PALETTE COLOR"
+    picture.save_as(tmp_path / "picture")
+    assert read(tmp_path).data.shape == (6, 5, 4) and "palette" in warnings_of(tmp_path)
+    del picture.PixelData
+    picture.save_as(tmp_path / "picture")
+    refused(tmp_path, "without its pixels")
+    assert read(tmp_path, series="1.2.3").data.shape == (6, 5, 4)
+
+
+def test_gaps_takes_all_slices_at_their_true_places(tmp_path):
+    refused(series(tmp_path, [0, 1, 3, 4, 5]), "--gaps")
+    known = hounsfield(DATA[..., :5]).astype("float32")
+    for gaps, plane in (("empty", np.nan), ("interpolate", (known[..., 1] + known[..., 2]) / 2)):
+        found = read(tmp_path, gaps=gaps)
+        np.testing.assert_allclose(found.data, np.insert(known, 2, plane, axis=2), atol=1e-2)
+        np.testing.assert_allclose(found.header.geometry.affine, AFFINE, atol=1e-6)
+    save(tmp_path / "odd", DATA.T[5], 6.4)
+    refused(tmp_path, "--gaps interpolate", gaps="empty")
+    assert read(tmp_path, gaps="interpolate").spacing[2] == pytest.approx(12.8 / 6)
+
+
+def test_a_folder_of_gzipped_files(tmp_path):
+    for path in list(series(tmp_path).iterdir()):
+        path.with_suffix(".gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+    same(read(tmp_path).data, hounsfield(DATA[..., :4]))
+    (tmp_path / "18.gz").write_bytes((tmp_path / "18.gz").read_bytes()[:-30])
+    refused(tmp_path, "cut short")
+
+
+@pytest.mark.parametrize(
+    ("syntax", "encode"),
+    [
+        (uid.JPEGLosslessSV1, lambda data: imagecodecs.jpeg8_encode(data, lossless=True, bitspersample=12)),
+        (uid.JPEGLSLossless, imagecodecs.jpegls_encode),
+        (
+            uid.JPEG2000Lossless,
+            lambda data: imagecodecs.jpeg2k_encode(data, codecformat="j2k", reversible=True),
+        ),
+    ],
+)
+def test_the_jpeg_family_needs_only_imagecodecs(tmp_path, syntax, encode):
+    dataset = dcmread(save(tmp_path / "a.dcm", DATA.T[0]))
+    dataset.file_meta.TransferSyntaxUID, dataset.PixelData = syntax, encapsulate([encode(DATA.T[0].copy())])
+    dataset.save_as(tmp_path / "a.dcm")
+    same(read(tmp_path / "a.dcm").data, hounsfield(DATA[..., :1]))
+    same(pixel_array(tmp_path / "a.dcm", decoding_plugin="eaad"), DATA.T[0])

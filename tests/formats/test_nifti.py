@@ -4,6 +4,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 from formats.samples import changed, placed, read, refused, same, through, volume, voxels, warnings_of
+from hypothesis import given
+from hypothesis import strategies as st
 
 import eaad_formats
 from eaad_formats import Geometry
@@ -142,3 +144,24 @@ def test_a_flipped_byte_in_gzip_is_caught(tmp_path):
         pytest.raises(eaad_formats.VolumeFileError, match="checksum"),
     ):
         list(source.blocks(1))
+
+
+def test_a_fourth_axis_of_length_zero_is_none(tmp_path):
+    found = read(make(tmp_path / "a.nii", dim=[4, 6, 5, 4, 0, 0, 0, 0]))
+    same(through(tmp_path / "b.nii", found).data, voxels())
+    assert nib.load(tmp_path / "b.nii").shape == (6, 5, 4)
+
+
+@given(
+    st.sampled_from(["int8", "uint8", "int16", "uint16"]),
+    st.floats(-1e6, 1e6, width=32),
+    st.floats(0, 1e6, width=32),
+)
+def test_packing_is_within_a_step_and_keeps_zero(tmp_path, dtype, low, span):
+    data = np.linspace(low, low + span, 120, dtype="float32").reshape(6, 5, 4)
+    data[0, 0, 1] = np.clip(0, data.min(), data.max())
+    eaad_formats.write(tmp_path / "a.nii", changed(volume(), data), pack=dtype, force=True)
+    image = nib.load(tmp_path / "a.nii")
+    assert image.get_data_dtype() == dtype and not image.get_fdata()[data == 0].any()
+    step = np.ptp(data) / np.iinfo(dtype).max
+    np.testing.assert_allclose(image.get_fdata(), data, rtol=2e-7, atol=step * 1.01 + 1e-30)

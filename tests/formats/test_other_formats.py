@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import segyio
+import SimpleITK as sitk
 from formats.samples import changed, placed, read, refused, same, through, volume, voxels
 
 import eaad_formats
@@ -161,10 +162,74 @@ def test_segy_is_written_back_with_its_headers(tmp_path, endian, sorting):
         assert [dict(each) for each in new.header] == [dict(each) for each in old.header]
 
 
+def traces_of(path, start=3600, size=240 + 24):
+    content = path.read_bytes()
+    return content[:start], [content[at : at + size] for at in range(start, len(content), size)]
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_holes_in_a_survey_are_nan_and_the_same_traces_are_written(tmp_path, shuffled):
+    start, traces = traces_of(cube(tmp_path / "a.sgy"))
+    kept = [index for index in range(20) if index not in (0, 1, 7, 19)]
+    kept = kept[8:] + kept[:8] if shuffled else kept
+    (tmp_path / "a.sgy").write_bytes(start + b"".join(traces[index] for index in kept))
+    found, expected = read(tmp_path / "a.sgy"), DATA.astype("float32")
+    expected[:, [0, 1, 2, 4], [0, 0, 1, 3]] = np.nan
+    same(found.data, expected)
+    same(through(tmp_path / "b.sgy", found).data, expected)
+    assert [each[:240] for each in traces_of(tmp_path / "b.sgy")[1]] == [traces[i][:240] for i in kept]
+
+
+@pytest.mark.parametrize("revision", [b"\2\0\0\1\0\0\0\0\0\1", b"\2\1\0\1\0\0\0\1\0\0"])
+def test_segy_revision_2_keeps_its_extra_trace_headers(tmp_path, revision):
+    start, traces = traces_of(cube(tmp_path / "a.sgy"))
+    body = b"".join(each[:240] + b"x" * 240 + each[240:] for each in traces)
+    (tmp_path / "a.sgy").write_bytes(start[:3500] + revision + bytes(90) + body)
+    same(through(tmp_path / "b.sgy", read(tmp_path / "a.sgy")).data, DATA.astype("float32"))
+    assert (tmp_path / "b.sgy").read_bytes().count(b"x" * 240) == 20
+
+
+@pytest.mark.parametrize(("dtype", "revision"), [("uint16", 2), ("float64", 2), ("int16", 1), ("float32", 1)])
+def test_segy_states_a_revision_that_has_its_type(tmp_path, dtype, revision):
+    eaad_formats.write(tmp_path / "a.sgy", volume(dtype=dtype))
+    assert (tmp_path / "a.sgy").read_bytes()[3500] == revision
+    same(segyio.tools.cube(str(tmp_path / "a.sgy")).T, voxels(dtype=dtype))
+
+
+@pytest.mark.parametrize("axes", ["XYZ", "YXZ", "ZYX"])
+def test_npy_is_written_in_the_order_that_it_was_read(tmp_path, axes):
+    np.save(tmp_path / "a.npy", DATA)
+    eaad_formats.write(tmp_path / "b.npy", read(tmp_path / "a.npy", axes=axes))
+    same(np.load(tmp_path / "b.npy"), DATA)
+
+
+@pytest.mark.parametrize("series", [("vector",), ("rgb",), ("time", "vector")])
+def test_metaimage_components_stay_components(tmp_path, series):
+    original = volume((6, 5, 4, 3, 2)[: 3 + len(series)], series=tuple(map(eaad_formats.SeriesAxis, series)))
+    assert through(tmp_path / "a.mha", original).header.series == original.header.series
+    image = sitk.ReadImage(tmp_path / "a.mha")
+    assert image.GetNumberOfComponentsPerPixel() == original.data.shape[-1]
+    same(np.moveaxis(sitk.GetArrayFromImage(image).T, 0, -1), original.data)
+
+
+@pytest.mark.parametrize("name", ["noise_9%.mhd", "9%d.nhdr", "LIST_a.nhdr", "LIST_a.mhd", "LOCAL.mhd"])
+def test_itk_takes_no_data_file_for_a_pattern_or_a_list(tmp_path, name):
+    same(through(tmp_path / name, volume()).data, DATA)
+    same(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / name)).T, DATA)
+
+
+def test_freesurfer_8_marks_labels_in_its_version(tmp_path):
+    nib.save(nib.MGHImage(DATA, np.eye(4)), tmp_path / "a.mgh")
+    (tmp_path / "a").write_bytes(b"\0\0\1\1" + (tmp_path / "a.mgh").read_bytes()[4:])
+    same((found := read(tmp_path / "a")).data, DATA)
+    eaad_formats.write(tmp_path / "b.mgh", found.with_data(found.data / np.float32(2)))
+    same(nib.load(tmp_path / "b.mgh").get_fdata(), DATA / 2)
+
+
 def test_segy_that_is_no_cube(tmp_path):
     refused(cube(tmp_path / "a.sgy", offsets=(1, 2)), "pre-stack")
     path = cube(tmp_path / "b.sgy", iline=9, xline=21)
     refused(path, "--line-bytes")
     same(read(path, line_bytes=(9, 21)).data, DATA.astype("float32"))
-    path.write_bytes(path.read_bytes()[: -(240 + 6 * 4)])
-    refused(path, "rectangle", line_bytes=(9, 21))
+    path.write_bytes(path.read_bytes()[:-7])
+    refused(path, "whole number of equal traces", line_bytes=(9, 21))

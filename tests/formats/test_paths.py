@@ -191,3 +191,36 @@ def test_the_common_formats_import_nothing_heavy_and_repeat_their_bytes(tmp_path
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "set()\n"
     eaad_formats.write(tmp_path / "b.nii.gz", read(tmp_path / "b.mha"))
     assert (tmp_path / "b.nii.gz").read_bytes() == (tmp_path / "a.nii.gz").read_bytes()
+
+
+@pytest.mark.parametrize("suffix", [".nrrd", ".zarr"])
+def test_a_rerun_removes_what_a_killed_run_left_and_spares_a_live_one(tmp_path, suffix):
+    path = tmp_path / f"{'long' * 10}{suffix}"
+    script = "import sys, eaad_formats as f, numpy\n"
+    script += "f.write_blocks(sys.argv[1], f.Header((1, 1, 1), numpy.dtype('u1')),"
+    script += "(print(flush=True) or input() for _ in 'a'))"
+    with subprocess.Popen([sys.executable, "-c", script, path], stdin=-1, stdout=-1) as other:
+        other.stdout.readline()
+        theirs = set(tmp_path.iterdir())
+        eaad_formats.write(path, volume())
+        assert any(".part" in each.name for each in theirs) and set(tmp_path.iterdir()) == {path, *theirs}
+        other.kill()
+    eaad_formats.write(path, volume(), force=True)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks in /proc")
+@pytest.mark.parametrize("suffix", [".nii", ".nhdr", ".tif", ".h5", ".sgy"])
+def test_an_open_input_is_closed_where_it_could_not_be_replaced(tmp_path, monkeypatch, suffix):
+    path, rename = tmp_path / f"a{suffix}", Path.replace
+
+    def as_on_windows(self, target):
+        if {self, target} & {each.resolve() for each in Path("/proc/self/fd").iterdir()}:
+            raise PermissionError(13, "in use")
+        return rename(self, target)
+
+    eaad_formats.write(path, volume())
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with eaad_formats.open_volume(path) as source:
+        eaad_formats.write_blocks(path, source.header, (block // 2 for block in source.blocks(1)), force=True)
+    same(read(path).data, volume().data // 2)

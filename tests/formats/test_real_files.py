@@ -1,7 +1,6 @@
 """Other projects' files, against independent readers."""
 
 import runpy
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -17,13 +16,15 @@ NO_VOLUMES = {
         "BallBinary30x30x30_nifti.nhdr",
     ),
     *("1xN.sgy", "broken.sgy", "shot-gather.sgy", "small-ps.sgy", "small-ps-dec-il-xl-off.sgy", "text.sgy"),
-    "stanzas-unknown-count.sgy",
 }
+NO_PEER = {"stanzas-unknown-count.sgy"}
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_every_ordinary_volume_opens_and_agrees(shared):
     script = runpy.run_path(str(SURVEY))
     outcomes = {path: script["survey"](path)[0] for path in script["candidates"](shared / "formats")}
-    assert {path.name for path, outcome in outcomes.items() if not outcome.endswith("agree")} == NO_VOLUMES
-    assert Counter(outcomes.values())["refused"] == len(NO_VOLUMES)
+    assert {
+        path.name for path, outcome in outcomes.items() if not outcome.endswith("agree")
+    } == NO_VOLUMES | NO_PEER
+    assert {path.name for path, outcome in outcomes.items() if outcome == "refused"} == NO_VOLUMES

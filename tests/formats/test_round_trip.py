@@ -11,7 +11,7 @@ from eaad_formats import FORMATS, Geometry, SeriesAxis, Volume, VolumeFileError
 from eaad_formats.core import registry
 
 FULL = [".nrrd", ".nhdr", ".nii", ".nii.gz", ".hdr", ".img.gz", ".mha", ".mhd", ".tif", ".ome.tif"]
-FULL += [".mrc", ".map.gz", ".mgz", ".zarr", ".ome.zarr"]
+FULL += [".mrc", ".map.gz", ".mgz", ".zarr", ".ome.zarr", ".h5", ".nxs"]
 BARE = [".npy", ".sgy", "_6x5x4_int16.raw", "_6x5x4_int16.raw.gz"]
 EVERY = FULL + BARE
 
@@ -177,8 +177,8 @@ def test_arrays_of_any_layout_are_written(tmp_path):
     for given in (data.astype(">i2"), data[::-1, ::2], data[:, :, 0], data > 0):
         found = through(tmp_path / "a.nrrd", Volume.from_array(given))
         np.testing.assert_array_equal(found.data, np.atleast_3d(given))
-    with pytest.raises(VolumeFileError, match="real numbers"):
-        eaad_formats.write(tmp_path / "b.nrrd", Volume.from_array(data * 1j))
+    with pytest.raises(VolumeFileError, match="only numbers"):
+        eaad_formats.write(tmp_path / "b.nrrd", Volume.from_array(data.astype(str)))
 
 
 def test_blocks_must_add_up_to_the_header(tmp_path):

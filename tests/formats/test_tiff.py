@@ -195,3 +195,42 @@ def test_a_folder_of_slices(tmp_path):
         tifffile.imwrite(tmp_path / f"c1_z{z}.tif", DATA.T[z])
     refused(tmp_path, "2 different stacks")
     same(read(tmp_path, series="2").data, DATA[..., 1:3])
+
+
+def test_micro_manager_counts_pixels_per_centimetre(tmp_path):
+    metadata = {"axes": "ZYX", "unit": "um", "spacing": 0.5}
+    options = {"imagej": True, "metadata": metadata, "resolution": (1e5, 1e5)}
+    tifffile.imwrite(tmp_path / "a.tif", DATA.T, resolutionunit="CENTIMETER", **options)
+    assert read(tmp_path / "a.tif").spacing == (0.1, 0.1, 0.5) and not warnings_of(tmp_path / "a.tif")
+    tifffile.imwrite(tmp_path / "b.tif", DATA.T, resolutionunit="NONE", **options)
+    assert "50,000 times as long" in warnings_of(tmp_path / "b.tif")
+
+
+@pytest.mark.parametrize(
+    "text", ['{"shape": [60, 70, 80]}', '{"shape": [60, 18, 16]}', "ImageJ=1.11a\nimages=60\nslices=60"]
+)
+def test_a_stale_description_is_no_damage(tmp_path, text):
+    tifffile.imwrite(tmp_path / "a.tif", DATA.T, description=text, metadata=None)
+    same(read(tmp_path / "a.tif").data, DATA)
+    assert "does not fit its 10 pages" in warnings_of(tmp_path / "a.tif")
+
+
+def test_zeiss_lsm_spacing(tmp_path):
+    info = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    info["MagicNumber"], info["StructureSize"] = 67127628, info.itemsize
+    values = {
+        "DimensionX": 16,
+        "DimensionY": 18,
+        "DimensionZ": 10,
+        "DimensionChannels": 1,
+        "DimensionTime": 1,
+    }
+    for name, value in (values | {"VoxelSizeX": 1e-7, "VoxelSizeY": 2e-7, "VoxelSizeZ": 5e-7}).items():
+        info[name] = value
+    with tifffile.TiffWriter(tmp_path / "a.lsm") as tiff:
+        for plane in DATA.T:  # Each is followed by a thumbnail.
+            tiff.write(plane, metadata=None, extratags=[(34412, 1, info.itemsize, info.tobytes(), True)])
+            tiff.write(plane[:2, :2], metadata=None, subfiletype=1)
+    found = read(tmp_path / "a.lsm")
+    same(found.data, DATA)
+    assert found.header.geometry == eaad_formats.Geometry((0.1, 0.2, 0.5), unit="um")

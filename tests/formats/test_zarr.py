@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 import zarr
 from formats.samples import CHANNEL, TIME, read, refused, same, volume, voxels
+from yaozarrs import validate_zarr_store
 
 import eaad_formats
 from eaad_formats import Geometry, VolumeFileError
+from eaad_formats.formats.zarr import pyramid
+from eaad_formats.formats.zarr.ome import as_attributes, ome_of
 
 DATA = voxels((6, 5, 7, 2, 3), "uint16")
 
@@ -111,3 +114,69 @@ def test_an_unfinished_shared_output_is_discarded(tmp_path):
             store.write(0, 1, np.zeros((32, 3, 4), "int16"))
         store.write(0, 0, original.data.T[:32])
     assert not list(tmp_path.iterdir())
+
+
+def cells(path, version=2, names="czyx", shapes=((2, 7, 5, 6), (2, 7, 2, 3))):
+    """With labels, and a second level that halves x and y."""
+    axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in names]
+    axes[0] = {"name": names[0], "type": "channel"}
+    scales = ([1, 2, 0.5, 0.5], [1, 2, 1, 1])
+    levels = [
+        {"path": str(n), "coordinateTransformations": [{"type": "scale", "scale": s}]}
+        for n, s in enumerate(scales)
+    ]
+
+    def group(place, **ome):
+        return zarr.create_group(place, zarr_format=version, attributes=as_attributes(ome, version))
+
+    for place, data in ((path, DATA[..., 0].T), (path / "labels/nuclei", DATA[..., 0].T % 3)):
+        image = group(place, multiscales=[{"axes": axes, "datasets": levels}])
+        if place == path:
+            group(path / "labels", labels=["nuclei"])
+        for level, shape in enumerate(shapes):
+            image.create_array(str(level), data=data[tuple(map(slice, shape))])
+    return path
+
+
+@pytest.mark.parametrize(("old", "new"), [(2, 2), (2, 3), (3, 2), (3, 3)])
+def test_levels_are_rebuilt_and_labels_carried(tmp_path, old, new):
+    found = read(cells(tmp_path / "a.zarr", old, ["c", "depth", "row", "column"]))
+    same(found.data, DATA[..., 0])
+    assert found.spacing == (0.5, 0.5, 2)
+    for force in (False, True):
+        assert (
+            eaad_formats.write(
+                tmp_path / "b.zarr", found.with_data(found.data / 2), zarr_version=new, force=force
+            )
+            == ()
+        )
+    validate_zarr_store(tmp_path / "b.zarr")
+    group = zarr.open_group(tmp_path / "b.zarr", mode="r")
+    same(group["1"][:], (DATA[:, :4, ..., 0].T / 2).reshape(2, 7, 2, 2, 3, 2).mean(axis=(3, 5)))
+    same(group["labels/nuclei/0"][:], DATA[..., 0].T % 3)
+    coarse = ome_of(group)["multiscales"][0]["datasets"][1]["coordinateTransformations"]
+    assert (coarse[0]["scale"], coarse[1]["translation"]) == ([1, 2, 1, 1], [0, 0, 0.25, 0.25])
+    assert "labels are kept only in OME-Zarr" in eaad_formats.write(tmp_path / "b.nrrd", found)[0]
+
+
+def test_a_large_volume_gets_a_pyramid_that_halves_the_finer_axes(tmp_path, monkeypatch):
+    monkeypatch.setattr(pyramid, "_LARGE", 100)
+    monkeypatch.setattr(pyramid, "_COARSEST", 4)
+    original = volume((15, 12, 6), "uint8", geometry=Geometry((1, 1, 2), unit="um"))
+    eaad_formats.write(tmp_path / "a.ome.zarr", original)
+    validate_zarr_store(tmp_path / "a.ome.zarr")
+    group = zarr.open_group(tmp_path / "a.ome.zarr", mode="r")
+    assert [group[level].shape for level in sorted(group)] == [(6, 12, 15), (6, 6, 8), (3, 3, 4)]
+    assert group["1"][0, 0, -1] == np.rint(original.data[-1, :2, 0].mean())
+
+
+@pytest.mark.parametrize("names", [["x", "y", "z"], ["y", "z", "x"], ["depth", "y", "x"]])
+def test_a_plain_array_keeps_its_order_and_what_describes_it(tmp_path, names):
+    attributes = {"_ARRAY_DIMENSIONS": names, "voxel_size": [4, 4, 40]}
+    zarr.create_array(tmp_path / "a.zarr", data=voxels(), zarr_format=2, attributes=attributes)
+    found = read(tmp_path / "a.zarr")
+    assert found.data.ndim == 3 and found.data.shape[0] == voxels().shape[names.index("x")]
+    eaad_formats.write(tmp_path / "b.zarr", found)
+    array = zarr.open_array(tmp_path / "b.zarr", mode="r")
+    same(array[:], voxels())
+    assert all(array.attrs[key] == value for key, value in attributes.items())

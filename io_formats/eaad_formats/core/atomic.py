@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import stat
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from eaad_formats.core.errors import Refusal, blame
-from eaad_formats.core.registry import PathLike, split_suffix
+from eaad_formats.core.errors import Refusal, blame, one_line
+from eaad_formats.core.leftovers import claimed_name, hidden_name, remove
+from eaad_formats.core.opened import close_readers_of
+from eaad_formats.core.registry import PathLike
 
 
 def is_special(path: Path) -> bool:
@@ -28,7 +30,8 @@ def check_path(path: PathLike, force: bool = False, folder: bool = False) -> Non
         target = Path(os.path.realpath(path))
         if target.is_dir() and not folder:
             raise Refusal("it is a folder. Name a file.")
-        if target.exists() and not force:
+        is_empty_folder = target.is_dir() and not any(target.iterdir())
+        if target.exists() and not (force or is_empty_folder):
             raise Refusal("it already exists. Use --force to replace it.")
         if not target.parent.is_dir():
             raise Refusal(f"its folder {target.parent} does not exist. Create it first.")
@@ -36,18 +39,15 @@ def check_path(path: PathLike, force: bool = False, folder: bool = False) -> Non
             raise Refusal(f"its folder {target.parent} is not writable. Choose another.")
 
 
-def _temporary_name(target: Path, shown: Path) -> Path:
-    suffix = split_suffix(shown.name)[1][-20:]
-    return target.with_name(f".{shown.name[:30]}.{os.urandom(6).hex()}.part{suffix}")
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        import shutil
-
-        shutil.rmtree(path, ignore_errors=True)
-    with suppress(OSError):
-        path.unlink()
+def check_replaceable(folder: Path, is_ours: Callable[[Path], bool]) -> None:
+    """Even --force replaces a folder only if it holds nothing but an earlier output."""
+    litter = (".DS_Store", "Thumbs.db")
+    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        if path.name not in litter and not is_ours(path):
+            raise Refusal(
+                f"it holds {one_line(path.name)}, which eaad did not write, and will not be replaced. "
+                "Choose another name."
+            )
 
 
 def _publish(moves: dict[Path, Path]) -> None:
@@ -59,7 +59,7 @@ def _publish(moves: dict[Path, Path]) -> None:
         if len(moves) == 1 and not temporary.is_dir():
             temporary.replace(target)
             return
-    backups = {target: _temporary_name(target, target) for target in moves.values()}
+    backups = {target: hidden_name(target, "old") for target in moves.values()}
     try:
         for temporary, target in moves.items():
             if target.exists():
@@ -73,7 +73,7 @@ def _publish(moves: dict[Path, Path]) -> None:
                 backups[target].replace(target)
         raise
     for backup in backups.values():
-        _remove(backup)
+        remove(backup)
 
 
 @contextmanager
@@ -82,16 +82,16 @@ def atomic_paths(paths: Sequence[Path], force: bool = False, folder: bool = Fals
     for path in paths:
         check_path(path, force, folder)
     moves: dict[Path, Path] = {}
-    try:
+    with ExitStack() as claims:
         places = []
         for path in paths:
             if is_special(path):
                 places.append(path)
                 continue
             target = Path(os.path.realpath(path))  # A symbolic link stays, and its target is replaced.
-            places.append(_temporary_name(target, path))
-            moves[places[-1]] = target
             with blame(str(path), "write"):
+                places.append(claims.enter_context(claimed_name(target, path)))
+                moves[places[-1]] = target
                 if folder:
                     places[-1].mkdir()
                 else:  # What replaces a private file is never readable by others, even while it is written.
@@ -99,11 +99,12 @@ def atomic_paths(paths: Sequence[Path], force: bool = False, folder: bool = Fals
         yield places
         for path in paths:
             check_path(path, force, folder)  # Another job may have written it meanwhile.
-        with blame(str(paths[0]), "write"):
-            _publish(dict(reversed(moves.items())))
-    finally:
-        for temporary in moves:
-            _remove(temporary)
+        with blame(", ".join(map(str, paths[:1])), "write"):
+            try:
+                _publish(dict(reversed(moves.items())))
+            except PermissionError:  # Windows replaces no open file, such as an input that is overwritten.
+                close_readers_of(list(moves.values()))
+                _publish(dict(reversed(moves.items())))
 
 
 @contextmanager

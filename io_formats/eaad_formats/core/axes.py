@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eaad_formats.core.errors import Refusal, not_real, one_line
 from eaad_formats.core.opened import check_shape, show_shape
-from eaad_formats.core.volume import Header, SeriesAxis
+from eaad_formats.core.space import unit_name, valid_spacing
+from eaad_formats.core.volume import Geometry, Header, SeriesAxis
 
 _KINDS = {"T": "time", "C": "channel", "S": "rgb"}
+_LETTERS = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T", "c": "C", "channel": "C"}
 
 
 def voxel_type(dtype: np.dtype) -> np.dtype:
@@ -42,6 +45,12 @@ class NamedAxes:
             )
         return cls(chosen, tuple(sizes))
 
+    @classmethod
+    def usual(cls, header: Header) -> NamedAxes:
+        """The header's axes in reverse, so that x comes last."""
+        letters = "".join({"time": "T", "channel": "C"}.get(axis.kind, "Q") for axis in header.series)
+        return cls(f"XYZ{letters}"[::-1], header.shape[::-1])
+
     @property
     def spatial(self) -> list[int]:
         """Where x, y and z are; -1 for one that is absent."""
@@ -70,6 +79,59 @@ class NamedAxes:
         for axis in self.others:
             frame, position[axis] = divmod(frame, self.sizes[axis])
         return position
+
+    def index(self, frame: int, z0: int, z1: int) -> tuple[slice, ...]:
+        """What selects planes z0 to z1 - 1 of a frame, keeping every axis."""
+        index = [slice(at, at + 1) for at in self.frame_position(frame)]
+        for axis, extent in zip(self.spatial, (slice(None), slice(None), slice(z0, z1)), strict=True):
+            if axis >= 0:
+                index[axis] = extent
+        return tuple(index)
+
+    def to_planes(self, selected: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """What `index` selected, as a C array [z, y, x]."""
+        shape = [self.sizes[axis] if axis >= 0 else 1 for axis in self.spatial[1::-1]]
+        return np.ascontiguousarray(selected.transpose(self.order[::-1]), dtype).reshape(-1, *shape)
+
+    def from_planes(self, planes: np.ndarray) -> np.ndarray:
+        """The reverse of `to_planes`."""
+        lengths = [size for size, axis in zip(planes.shape, self.spatial[::-1], strict=True) if axis >= 0]
+        padded = planes.reshape(*[1] * (len(self.sizes) - len(lengths)), *lengths)
+        return padded.transpose(np.argsort(self.order[::-1]))
+
+    def position(self, plane: int) -> list[int]:
+        """The array index of a plane's first voxel. Planes are counted through all frames."""
+        z_axis = self.spatial[2]
+        frame, z = divmod(plane, self.sizes[z_axis] if z_axis >= 0 else 1)
+        position = self.frame_position(frame)
+        if z_axis >= 0:
+            position[z_axis] = z
+        return position
+
+
+def letters_by_name(names: Sequence[object]) -> str | None:
+    """From axis names such as "x" or "time", if x and y are among them."""
+    words = [str(name).lower() for name in names]
+    known = _LETTERS | ({} if "z" in words else dict.fromkeys(("depth", "slice", "plane", "section"), "Z"))
+    letters = "".join(known.get(word, "Q") for word in words)
+    return letters if "X" in letters and "Y" in letters else None
+
+
+def calibrated(header: Header, steps: Sequence[float], unit: str | None, warnings: list[str]) -> Header:
+    """With the spacing along x, y and z, of which any may be NaN."""
+    spacing = valid_spacing([float(f"{step:.12g}") for step in steps], header.shape, warnings)
+    return replace(header, geometry=Geometry(spacing, unit=unit if spacing else None))
+
+
+def timed(header: Header, step: float, unit: str | None) -> Header:
+    """With the step of its time axis, if there is one and the step is usable."""
+    if not 0 < step < math.inf:
+        return header
+    series = (
+        replace(a, step=float(f"{step:.12g}"), unit=unit_name(unit)) if a.kind == "time" else a
+        for a in header.series
+    )
+    return replace(header, series=tuple(series))
 
 
 def time_and_channel(header: Header, format: str) -> str:

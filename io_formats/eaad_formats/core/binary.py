@@ -180,3 +180,16 @@ def gather_blocks(header: Header, blocks: Iterable[np.ndarray]) -> np.ndarray:
         planes[done : done + len(block)] = block
         done += len(block)
     return data.T
+
+
+def slabs(
+    header: Header, blocks: Iterable[np.ndarray], thickness: int
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Frame, first z and planes, cut at multiples of `thickness`. Each slab is overwritten by the next."""
+    depth = header.shape[2]
+    slab = np.empty((min(thickness, depth), *header.shape[1::-1]), header.dtype)
+    for index, plane in enumerate(plane for block in blocks for plane in block):
+        frame, z = divmod(index, depth)
+        slab[row := z % len(slab)] = plane
+        if row == len(slab) - 1 or z == depth - 1:
+            yield frame, z - row, slab[: row + 1]

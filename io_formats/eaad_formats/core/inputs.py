@@ -7,7 +7,7 @@ import re
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from eaad_formats.core.errors import Refusal, one_line
@@ -35,10 +35,18 @@ def files_below(folder: Path, depth: int = 4) -> Iterator[Path]:
 
 
 def is_dicom_file(path: Path) -> bool:
+    """Gzipped or not."""
     if not path.is_file():
         return False
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" or path.suffix.lower() in (".dcm", ".ima")
+    if path.name.lower().endswith((".dcm", ".ima", ".dcm.gz", ".ima.gz")):
+        return True
+    with path.open("rb") as file, suppress(Refusal):
+        stream = Stream(file)
+        return (
+            stream.decompressed("gzip" if codec_of(stream.peek(3)) == "gzip" else None).read(132)[128:]
+            == b"DICM"
+        )
+    return False
 
 
 def is_zarr_store(folder: Path) -> bool:
@@ -52,7 +60,7 @@ class Input:
         self.path = Path(path)
         self.resources = ExitStack()
         self.is_folder = path != "-" and self.path.is_dir()
-        self.companions: list[Path] = []
+        self.data_files: list[Path] = []
         """The other files that the volume is read from."""
         self._pipe: Stream | None = None
         self._unpacked_pipe: Stream | None = None
@@ -84,13 +92,13 @@ class Input:
         stream.skip(offset - stream.position)
         return stream
 
-    def companion(self, name: str) -> Path:
+    def data_file(self, name: str) -> Path:
         """A file that the header names, relative to the header's folder."""
         path = self.path.parent / name
         beside_target = self.path.resolve().parent / name
         for candidate in (path, beside_target, self.path.parent / name.replace("\\", "/")):
             if candidate.is_file():
-                self.companions.append(candidate)
+                self.data_files.append(candidate)
                 return candidate
         raise Refusal(f"its companion file {one_line(path)} is missing. Put it there.")
 

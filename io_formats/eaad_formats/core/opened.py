@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from eaad_formats.core.resources import default_memory, show_bytes
 from eaad_formats.core.volume import Header, Volume
 
 MAX_AXES = 16
+CACHE_BYTES = 1 << 25
+_LIKELY_RATIO = 1000  # Sections of tissue reach a few hundred.
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,13 @@ class ReadOptions:
     offset: int | None = None
     """Raw input: bytes to skip before the voxels."""
     series: str | None = None
-    """Which of several volumes in a DICOM folder, a TIFF file or a Zarr group: its number, UID or name."""
+    """Which of several volumes in a file or a folder: its number, UID or name."""
     axes: str | None = None
-    """TIFF, npy and Zarr: what the array's axes are, slowest first, as in "ZYX" or "TZCYX"."""
+    """TIFF, npy, Zarr, HDF5 and MRC: what the array's axes are, slowest first, as in "ZYX" or "TZCYX"."""
     line_bytes: tuple[int, int] | None = None
     """SEG-Y: where a trace header holds the inline and the crossline number."""
+    gaps: Literal["empty", "interpolate"] | None = None
+    """DICOM: what to put where slices are missing."""
 
 
 class PlaneReader(Protocol):
@@ -59,6 +64,8 @@ class Contents:
     planes: PlaneReader | None = None
     work_bytes: int = 0
     """What reading takes beside the blocks, where that can be much."""
+    shares_file: bool = False
+    """Whether the file holds other data too, which writing over it would destroy."""
 
     def array(self) -> np.ndarray:
         """All voxels, indexed [x, y, z, ...]."""
@@ -74,7 +81,7 @@ class Origin:
     """The files that a volume is read from."""
 
     path: Path
-    companions: Sequence[Path]
+    data_files: Sequence[Path]
     is_one_of_several: bool
 
 
@@ -125,6 +132,38 @@ def fill_by_plane(plane: Callable[[int], np.ndarray]) -> Fill:
     return fill
 
 
+def fill_by_slab(
+    header: Header, read: Callable[[int, int, int], np.ndarray], thickness: int
+) -> tuple[Fill, int]:
+    """For chunked arrays: `read(frame, z0, z1)` is asked for whole chunks where they fit the cache.
+
+    Also gives the bytes that the cache may take, with its old planes and its new ones.
+    """
+    plane_bytes = math.prod(header.shape[:2]) * header.dtype.itemsize
+    step = max(1, min(thickness, CACHE_BYTES // plane_bytes))
+    slab = functools.lru_cache(1)(lambda frame, start: read(frame, start, start + step))
+
+    def fill(first: int, out: np.ndarray) -> None:
+        frame, z0 = divmod(first, header.shape[2])
+        for start in range(z0 - z0 % step, z0 + len(out), step):
+            low, high = max(start, z0), min(start + step, z0 + len(out))
+            out[low - z0 : high - z0] = slab(frame, start)[low - start : high - start]
+
+    return fill, 2 * step * plane_bytes
+
+
+def _spacing_warnings(header: Header) -> list[str]:
+    steps = [
+        step for step, size in zip(header.geometry.spacing or (), header.shape, strict=False) if size > 1
+    ]
+    if not steps or max(steps) <= _LIKELY_RATIO * min(steps):
+        return []
+    return [
+        f"its voxels are {max(steps) / min(steps):,.0f} times as long along one axis as along another, "
+        "which suggests a mix of units. If so, give --spacing X Y Z."
+    ]
+
+
 class OpenVolume:
     """An open volume. Use it as a context manager."""
 
@@ -134,7 +173,6 @@ class OpenVolume:
         self.name = name
         self.format = format
         self.header = contents.header
-        self.warnings = tuple(f"{name}: {warning}" for warning in dict.fromkeys(contents.warnings))
         self.streams = contents.streams
         """Whether `blocks` needs no more memory than a block."""
         self.planes = contents.planes
@@ -142,6 +180,13 @@ class OpenVolume:
         self.origin = origin
         self._contents = contents
         self._resources = resources
+        _open_volumes.add(self)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A spacing that was put in the header since it was opened is the one that is judged."""
+        found = (*self._contents.warnings, *_spacing_warnings(self.header))
+        return tuple(f"{self.name}: {warning}" for warning in dict.fromkeys(found))
 
     def __enter__(self) -> OpenVolume:
         return self
@@ -171,3 +216,14 @@ class OpenVolume:
     def volume(self) -> Volume:
         with blame(self.name, "read"):
             return Volume(self._contents.array(), self.header)
+
+
+_open_volumes: weakref.WeakSet[OpenVolume] = weakref.WeakSet()
+
+
+def close_readers_of(paths: Sequence[Path]) -> None:
+    """Close the volumes that this process reads from these files or folders."""
+    for volume in list(_open_volumes):
+        sources = [each.resolve() for each in (volume.origin.path, *volume.origin.data_files)]
+        if any(source.is_relative_to(path) for source in sources for path in paths):
+            volume.close()

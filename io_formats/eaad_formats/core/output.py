@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -16,14 +18,26 @@ from eaad_formats.core.streams import deflated
 
 
 @dataclass(frozen=True)
+class WriteOptions:
+    force: bool = False
+    compress: bool = False
+    """For NRRD, MetaImage, TIFF and HDF5."""
+    zarr_version: int | None = None
+    """2 or 3; by default that of a Zarr source, or else 3."""
+    format: str | None = None
+    """For a folder: "dicom" or "tiff-slices"."""
+    pack: str | None = None
+    """NIfTI: an integer type to store the values in, with a slope and an intercept that fit them."""
+
+
+@dataclass(frozen=True)
 class Output:
     names: Sequence[Path]
-    """The final names: the one asked for, then its companions."""
+    """The final names: the one asked for, then its data file."""
     places: Sequence[Path]
     """Where each is written for now. Empty for standard output."""
     resources: ExitStack
-    compress: bool = False
-    zarr_version: int | None = None
+    options: WriteOptions
 
     @property
     def suffix(self) -> str:
@@ -41,7 +55,7 @@ class Output:
         return self.resources.enter_context(tempfile.TemporaryFile(dir=self.scratch))
 
     def save_with_header(self, header: bytes, body: Iterable[Any]) -> None:
-        """Both in one file, or the body in the companion if there is one."""
+        """Both in one file, or the body in the data file if there is one."""
         if len(self.names) == 1:
             self.save(itertools.chain([header], body))
         else:
@@ -57,15 +71,29 @@ class Output:
                 file.writelines(pieces)
             return
         for piece in pieces:
-            rest = memoryview(piece)
-            while rest:  # Under `python -u` one call may write only a part.
-                rest = rest[sys.stdout.buffer.write(rest) :]
+            _print(memoryview(piece))
+
+
+def _print(rest: memoryview) -> None:
+    try:
+        while rest:  # Under `python -u` one call may write only a part.
+            rest = rest[sys.stdout.buffer.write(rest) :]
         sys.stdout.buffer.flush()
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # Its word for a closed pipe.
+            raise BrokenPipeError from error
+        raise
+
+
+def data_file_reference(data: Path) -> str:
+    """Teem and ITK take some beginnings for a keyword or a root, unless a folder comes first."""
+    return f"./{data.name}" if re.match(r"LIST|LOCAL|SKIPLIST|~|.:", data.name, re.IGNORECASE) else data.name
 
 
 def detached_data_file(path: Path, suffix: str) -> Path:
     """The data file for a detached header, unless a header of the other format lives off it."""
     data = sibling(path, suffix)
+    data = data.with_name(data.name.replace("%", "percent"))  # Teem and ITK would take it for a pattern.
     for other in (sibling(path, ".nhdr"), sibling(path, ".mhd")):
         if (
             other != path

@@ -1,8 +1,8 @@
 """The list of formats. A format's module is imported when a file first needs it.
 
 A reader module has `read(source, options) -> Contents`. A writer module has
-`write(output, header, blocks) -> warnings`, and may have `check(path, header)` and
-`companions(path, compress)`.
+`write(output, header, blocks) -> warnings`, and may have `check(path, header)`,
+`data_files(path, compress)` and `more_types(header)`.
 """
 
 from __future__ import annotations
@@ -41,6 +41,12 @@ class Format:
     """Whether it has room for history, fields and the lattice."""
     seeks: bool = False
     """Whether writing needs a real file, not a pipe."""
+    is_folder: bool = False
+    """Whether it is written as one."""
+    reading: tuple[str, ...] = ()
+    """The `ReadOptions` that it has a use for."""
+    writing: tuple[str, ...] = ()
+    """Likewise the `WriteOptions`, beside force and format."""
 
     def load(self, module: str) -> ModuleType:
         if self.needs and importlib.util.find_spec(self.needs[0]) is None:
@@ -76,6 +82,7 @@ NRRD = Format(
     "nrrd.writer",
     rb"NRRD00",
     USUAL_TYPES + COMPLEX_TYPES,
+    writing=("compress",),
 )
 NIFTI = Format(
     "NIfTI",
@@ -84,9 +91,17 @@ NIFTI = Format(
     "nifti.writer",
     rb"\x5c\x01\0\0|\0\0\x01\x5c|(\x1c\x02\0\0|\0\0\x02\x1c)n[+i]2",
     USUAL_TYPES + COMPLEX_TYPES,
+    writing=("pack",),
 )
 RAW = Format(
-    "raw", (".raw", ".raw.gz", ".rawb", ".bin", ".bin.gz"), "raw", "raw", None, ALL_TYPES, keeps_notes=False
+    "raw",
+    (".raw", ".raw.gz", ".rawb", ".bin", ".bin.gz"),
+    "raw",
+    "raw",
+    None,
+    ALL_TYPES,
+    keeps_notes=False,
+    reading=("shape", "raw_dtype", "endian", "offset"),
 )
 TIFF = Format(
     "TIFF",
@@ -96,10 +111,23 @@ TIFF = Format(
     rb"II[*+]\0|MM\0[*+]",
     (*INTEGERS[:6], "float32", "float64"),
     seeks=True,
+    reading=("series", "axes"),
+    writing=("compress",),
 )
-TIFF_SLICES = replace(TIFF, reader="tiff.folder")
+TIFF_SLICES = replace(TIFF, suffixes=(), reader="tiff.folder", writer="tiff.slices", is_folder=True)
+LSM = replace(TIFF, name="LSM", suffixes=(".lsm",), writer=None, magic=None)
+PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
+# Without suffixes, so that a batch takes no preview for a volume.
+PICTURES = Format(
+    "PNG, BMP or JPEG", (), "pictures", None, rb"\x89PNG|\xff\xd8\xff|BM.{4}\0{4}", reading=("series",)
+)
 METAIMAGE = Format(
-    "MetaImage", (".mha", ".mhd"), "metaimage", "metaimage", rb"([^\0]*[\r\n])?\s*(ObjectType|NDims)\s*="
+    "MetaImage",
+    (".mha", ".mhd"),
+    "metaimage",
+    "metaimage",
+    rb"([^\0]*[\r\n])?\s*(ObjectType|NDims)\s*=",
+    writing=("compress",),
 )
 MRC = Format(
     "MRC",
@@ -109,38 +137,86 @@ MRC = Format(
     rb".{208}MAP[ \0]",
     ("int8", "uint16", "int16", "float16", "float32"),
     needs=("mrcfile",),
+    reading=("axes",),
 )
 MGH = Format(
     "MGH",
     (".mgz", ".mgh", ".mgh.gz"),
     "mgh",
     "mgh",
-    rb"\0\0\0\x01(\0\0(?!\0\0)..){4}\0\0\0[\0\x01\x03\x04\x0a].{4}\0[\0\x01]",
+    rb"\0\0.\x01(\0\0(?!\0\0)..){4}\0\0\0[\0\x01\x03\x04\x0a].{4}\0[\0\x01]",
     ("uint8", "int16", "int32", "float32"),
 )
-NPY = Format("NumPy", (".npy",), "npy", "npy", rb"\x93NUMPY", ALL_TYPES + COMPLEX_TYPES, keeps_notes=False)
+NPY = Format(
+    "NumPy",
+    (".npy",),
+    "npy",
+    "npy",
+    rb"\x93NUMPY",
+    ALL_TYPES + COMPLEX_TYPES,
+    keeps_notes=False,
+    reading=("axes",),
+)
 DICOM = Format(
     "DICOM",
     (".dcm", ".ima", ".dcm.gz"),
     "dicom.reader",
     None,
     rb".{128}DICM",
-    needs=("pydicom", "pylibjpeg", "pylibjpeg-openjpeg", "pylibjpeg-libjpeg"),
+    needs=("pydicom", "imagecodecs"),
+    reading=("series", "gaps"),
+)
+DICOM_SERIES = replace(
+    DICOM, suffixes=(), writer="dicom.writer", dtypes=ALL_TYPES, seeks=True, is_folder=True
 )
 SEGY = Format(
     "SEG-Y",
     (".sgy", ".segy"),
-    "segy",
-    "segy",
+    "segy.reader",
+    "segy.writer",
     rb"\xc3[\x40\xf0]\xf1.{77}\xc3|C[ 0]1.{77}C[ 0]2",
     needs=("segyio",),
+    reading=("line_bytes",),
     keeps_notes=False,
 )
 ZARR = Format(
-    "Zarr", (".zarr", ".ome.zarr"), "zarr.reader", "zarr.writer", None, ALL_TYPES, ("zarr",), seeks=True
+    "Zarr",
+    (".zarr", ".ome.zarr"),
+    "zarr.reader",
+    "zarr.writer",
+    None,
+    ALL_TYPES,
+    ("zarr",),
+    seeks=True,
+    is_folder=True,
+    reading=("series", "axes"),
+    writing=("zarr_version",),
 )
+HDF5 = Format(
+    "HDF5",
+    (".h5", ".hdf5", ".hdf", ".nxs", ".nx5"),
+    "hdf5.reader",
+    "hdf5.writer",
+    rb"(.{512})?\x89HDF\r\n",
+    ALL_TYPES,
+    ("h5py", "hdf5plugin"),
+    seeks=True,
+    reading=("series", "axes"),
+    writing=("compress",),
+)
+IMARIS = Format("Imaris", (".ims",), "hdf5.reader", None, needs=HDF5.needs)
+CZI = Format("CZI", (".czi",), "czi", None, rb"ZISRAWFILE", needs=("pylibCZIrw",), reading=("series",))
+ND2 = Format("ND2", (".nd2",), "nd2", None, rb"\xda\xce\xbe\x0a", needs=("nd2",), reading=("series",))
+LIF = Format(
+    "LIF", (".lif",), "lif", None, rb"\x70\0\0\0.{4}\x2a.{4}<\0", needs=("liffile",), reading=("series",)
+)
+FOLDER_FORMATS = {"dicom": DICOM_SERIES, "tiff-slices": TIFF_SLICES}
+"""By the names that `--format` takes."""
 # DICOM comes before TIFF, as its preamble may be a TIFF header.
-FORMATS: tuple[Format, ...] = (NRRD, NIFTI, DICOM, TIFF, METAIMAGE, MRC, MGH, NPY, SEGY, ZARR, RAW)
+FORMATS: tuple[Format, ...] = (
+    *(NRRD, NIFTI, DICOM, TIFF, METAIMAGE, MRC, MGH, NPY, SEGY, ZARR),
+    *(HDF5, IMARIS, CZI, ND2, LIF, LSM, PICTURES, RAW),
+)
 
 
 def split_suffix(path: PathLike) -> tuple[str, str]:

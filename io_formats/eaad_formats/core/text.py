@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from collections.abc import Iterator, Sequence
 
@@ -80,6 +81,13 @@ def numbers(text: str, field: str, count: int | None = None) -> list[float]:
     if count is not None and len(values) != count:
         raise bad_field(field, text, f"{count} number{'s' * (count != 1)}")
     return values
+
+
+def number_or_nan(value: object) -> float:
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def integers(text: str, field: str, count: int | None = None) -> list[int]:

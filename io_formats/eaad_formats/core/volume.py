@@ -56,6 +56,16 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class Companion:
+    """A file that lay beside the volume, and is written beside it again."""
+
+    suffix: str
+    content: bytes
+    frames: int | None
+    """The length of the series, if it has an entry for each volume."""
+
+
+@dataclass(frozen=True)
 class Header:
     """All that is known about a volume without its voxels."""
 
@@ -75,6 +85,8 @@ class Header:
     """What only the source's own format can store again, such as NIfTI's codes and extensions."""
     scaling: Scaling | None = field(default=None, compare=False)
     """NIfTI packs the values this way again if that changes none. Set it to None to get `dtype` on disk."""
+    companions: tuple[Companion, ...] = field(default=(), repr=False, compare=False)
+    """Its .json, .bval and .bvec files."""
 
     @property
     def frames(self) -> int:

@@ -17,9 +17,10 @@ from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import notes_of, with_notes
 from eaad_formats.core.opened import Contents, ReadOptions
-from eaad_formats.core.output import Output, detached_data_file
+from eaad_formats.core.output import Output, data_file_reference, detached_data_file
 from eaad_formats.core.registry import suffix_of
 from eaad_formats.core.space import LPS_TO_RAS, from_axes, is_placed, lps_affine, unit_name, valid_spacing
+from eaad_formats.core.spool import Spool
 from eaad_formats.core.streams import Stream, deflated
 from eaad_formats.core.text import (
     TextHeader,
@@ -107,7 +108,7 @@ def _data_files(source: Input, value: str, listed: list[str], sizes: list[int]) 
     names = listed or [value]
     if len(names) not in [math.prod(sizes[axis:]) for axis in range(len(sizes) + 1)]:
         raise Refusal(f"it names {len(names)} data files for {sizes[-1]} slices. Correct the list.")
-    return [source.companion(name) for name in names]
+    return [source.data_file(name) for name in names]
 
 
 def _header(keys: dict[str, str], sizes: list[int], channels: int, dtype: str, warnings: list[str]) -> Header:
@@ -165,7 +166,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
     return contents if binary else replace(contents, streams=False)
 
 
-def companions(path: Path, compress: bool) -> list[Path]:
+def data_files(path: Path, compress: bool) -> list[Path]:
     return [detached_data_file(path, ".zraw" if compress else ".raw")] if suffix_of(path) == ".mhd" else []
 
 
@@ -175,8 +176,12 @@ def _is_plain_field(key: str, value: str) -> bool:
     return bool(usable and simple)
 
 
+def _has_components(header: Header) -> bool:
+    return bool(header.series) and header.series[-1].kind in ("vector", "rgb") and header.shape[-1] > 1
+
+
 def _keys(header: Header) -> dict[str, Any]:
-    geometry, rank = header.geometry, len(header.shape)
+    geometry, rank = header.geometry, len(header.shape) - _has_components(header)
     keys: dict[str, Any] = {"ObjectType": "Image", "NDims": rank, "BinaryData": True}
     keys["BinaryDataByteOrderMSB"] = False
     if is_placed(geometry):
@@ -186,7 +191,7 @@ def _keys(header: Header) -> dict[str, Any]:
         keys["TransformMatrix"] = " ".join(map(show_number, matrix.flat))
         keys["Offset"] = " ".join(map(show_number, [*affine[:3, 3], *[0] * (rank - 3)]))
     if geometry.spacing:
-        steps = [*geometry.spacing, *(axis.step or 1 for axis in header.series)]
+        steps = [*geometry.spacing, *(axis.step or 1 for axis in header.series)][:rank]
         keys["ElementSpacing"] = " ".join(map(show_number, steps))
     if geometry.unit:
         keys[_UNIT_KEY] = one_line(geometry.unit)
@@ -195,22 +200,26 @@ def _keys(header: Header) -> dict[str, Any]:
     notes = notes_of(replace(header, fields=awkward), series=True)
     for index, start in enumerate(range(0, len(notes), _LONGEST_VALUE)):
         keys[f"{_NOTES_KEY}{index}"] = f"|{notes[start : start + _LONGEST_VALUE]}|"
-    keys["DimSize"] = " ".join(map(str, header.shape))
+    keys["DimSize"] = " ".join(map(str, header.shape[:rank]))
+    if _has_components(header):
+        keys["ElementNumberOfChannels"] = header.shape[-1]
     keys["ElementType"] = next(key for key, name in _TYPES.items() if name == header.dtype.name)
     return keys
 
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
-    keys = _keys(header) | {"CompressedData": output.compress}
+    keys = _keys(header) | {"CompressedData": output.options.compress}
+    if _has_components(header):
+        blocks = Spool(output, header, blocks).interleaved()
     body: Iterable[Any] = file_bytes(blocks)
-    if output.compress:  # ITK needs the compressed size in the header, which comes first.
+    if output.options.compress:  # ITK needs the compressed size in the header, which comes first.
         spool = output.spool()
         spool.writelines(deflated(body, "zlib"))
         keys["CompressedDataSize"] = spool.tell()
         spool.seek(0)
         body = Stream(spool).chunks()
     detached = len(output.names) > 1
-    keys["ElementDataFile"] = output.names[1].name if detached else "LOCAL"
+    keys["ElementDataFile"] = data_file_reference(output.names[1]) if detached else "LOCAL"
     text = "".join(f"{key} = {value}\n" for key, value in keys.items()).encode(errors="replace")
     output.save_with_header(text, body)
     if header.geometry.unit in (None, "mm"):

@@ -45,7 +45,7 @@ def _split_notes(footer: bytes) -> tuple[bytes, str]:
 
 def read(source: Input, options: ReadOptions) -> Contents:
     start = source.stream().read(DATA_OFFSET)
-    if len(start) < DATA_OFFSET or start[:4] != b"\0\0\0\1":
+    if len(start) < DATA_OFFSET or start[:2] + start[3:4] != b"\0\0\1":  # Byte 2 says what the voxels mean.
         raise damaged("it does not begin with an MGH header")
     record: Any = MGHHeader(start[: header_dtype.itemsize], check=False)
     if record["type"] not in _TYPE_CODES:
@@ -80,7 +80,9 @@ def check(path: Path, header: Header | None) -> None:
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     native = header.native if isinstance(header.native, MghNative) else None
     same_grid = native and (native.meaning.geometry, native.meaning.shape) == (header.geometry, header.shape)
-    record: Any = MGHHeader(native.record[: header_dtype.itemsize] if native and same_grid else None)
+    record: Any = MGHHeader(
+        native.record[: header_dtype.itemsize] if native and same_grid else None, check=False
+    )
     warnings = []
     if not same_grid:
         affine = ras_affine(in_unit(header.geometry, "mm"))
@@ -93,6 +95,8 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
                 "MGH always states millimetres and an orientation; what was unknown is mm and LPS."
             )
     record.set_data_dtype(header.dtype)
+    if native and native.meaning.dtype != header.dtype:
+        record["version"] = 1  # They are labels no more.
     start = record.binaryblock[: header_dtype.itemsize].ljust(DATA_OFFSET, b"\0")
     if native and same_grid:
         start = start[:24] + native.record[24:]  # All that follows the type, as it was.

@@ -12,12 +12,14 @@ import numpy as np
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode, mode_from_dtype
 
+from eaad_formats.core.axes import NamedAxes
 from eaad_formats.core.binary import Packing, binary_contents, file_bytes
 from eaad_formats.core.errors import Refusal, damaged, not_real
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import PREFIX, notes_of, placement_warning, with_notes
 from eaad_formats.core.opened import Contents, ReadOptions
 from eaad_formats.core.output import Output
+from eaad_formats.core.registry import suffix_of
 from eaad_formats.core.space import (
     IDENTITY,
     METRES,
@@ -29,18 +31,23 @@ from eaad_formats.core.space import (
     vector,
 )
 from eaad_formats.core.streams import Stream
-from eaad_formats.core.volume import Geometry, Header, SeriesAxis
+from eaad_formats.core.volume import Geometry, Header, Scaling, SeriesAxis
 
 _RECORD = HEADER_DTYPE.newbyteorder("<")
 _IMOD_STAMP = 1146047817
-_VOLUME_STACK = 401
+_IMOD_FIELDS = slice(40, 48)
+"""Where `extra2` holds IMOD's stamp and flags."""
+_SIGNED_BYTES, _STANDARD_ORIGIN, _HALF_BYTES = 1, 4, 16
+_STANDARD_VERSIONS = (20140, 20141)
+_TOP_ROW_FIRST = -2
+_IMAGE_STACK, _VOLUME_STACK = 0, 401
 _LABELS, _LABEL_LENGTH = 10, 80
 
 
 @dataclass(frozen=True)
 class MrcNative:
     record: Any
-    """With its axes in the order x, y, z."""
+    """With its axes in the order x, y, z, and its origin's sign as in MRC2014."""
     extension: bytes
     labels: list[bytes]
     meaning: Header
@@ -56,17 +63,60 @@ def _byte_order(data: bytes) -> str:
     raise damaged("it does not begin with an MRC header")
 
 
-def _stored_type(record: Any, data: bytes, order: str) -> np.dtype:
+def _imod_flags(record: Any, order: str = "<") -> int | None:
+    stamp, flags = struct.unpack(f"{order}2i", bytes(record["extra2"])[_IMOD_FIELDS])
+    return flags if stamp == _IMOD_STAMP else None
+
+
+def _set_imod_flags(record: Any, flags: int | None) -> None:
+    """Without IMOD's stamp, only the version tells IMOD the origin's sign."""
+    extra = bytearray(bytes(record["extra2"]))
+    extra[_IMOD_FIELDS] = bytes(8) if flags is None else struct.pack("<2i", _IMOD_STAMP, flags)
+    record["extra2"] = np.void(bytes(extra))
+    if flags is None:
+        record["nversion"] = _STANDARD_VERSIONS[-1]
+
+
+def _stored_type(record: Any, flags: int | None, order: str) -> np.dtype:
     mode = int(record["mode"])
     if mode in (3, 4):
         raise not_real("a Fourier transform's complex voxels")
-    if mode not in (0, 1, 2, 6, 12):
-        raise Refusal(f"its MRC mode {mode} is not supported. Save it in mode 0, 1, 2, 6 or 12.")
+    if mode not in (0, 1, 2, 6, 12) or (mode == 0 and (flags or 0) & _HALF_BYTES):
+        raise Refusal(
+            f"its MRC mode {mode or '0 with 4 bits'} is not supported. Save it in mode 0, 1, 2, 6 or 12."
+        )
     if mode == 0:  # Signed by the standard, but IMOD and older programs write unsigned bytes.
-        stamp, flags = struct.unpack_from(f"{order}2i", data, 152)
-        unsigned = not flags & 1 if stamp == _IMOD_STAMP else record["dmin"] >= 0 and record["dmax"] > 127
+        unsigned = (
+            record["dmin"] >= 0 and record["dmax"] > 127 if flags is None else not flags & _SIGNED_BYTES
+        )
         return np.dtype("uint8" if unsigned else "int8")
     return dtype_from_mode(mode).newbyteorder(order)
+
+
+def _standardise(record: Any, flags: int | None, order: str) -> None:
+    """Older IMOD stored the origin with the opposite sign. A big-endian file's extras cannot be kept."""
+    if flags is not None and not flags & _STANDARD_ORIGIN and record["nversion"] not in _STANDARD_VERSIONS:
+        record["origin"] = tuple(0.0 - value for value in record["origin"].tolist())
+    if order == ">":
+        record["extra2"] = np.void(bytes(record["extra2"].nbytes))
+    if flags is not None:
+        _set_imod_flags(record, flags | _STANDARD_ORIGIN)
+
+
+def _depth(record: Any, source: Input, options: ReadOptions) -> int:
+    """How many sections make one volume. The mark of an image stack is on many tomograms too."""
+    sections, depth = int(record["nz"]), int(record["mz"])
+    if options.axes:
+        letters = NamedAxes.of([record[name] for name in ("nz", "ny", "nx")], chosen=options.axes).letters
+        if letters[1:] != "YX":
+            raise Refusal(
+                "MRC states the order of its axes. Give --axes ZYX for a volume, or TYX for 2D images."
+            )
+        return sections if letters[0] == "Z" else 1
+    if _VOLUME_STACK <= record["ispg"] <= 630 and depth > 0 and sections % depth == 0:
+        return depth
+    named = suffix_of(source.path) == ".mrcs"
+    return 1 if record["ispg"] == _IMAGE_STACK and (named or depth == 1) else sections
 
 
 def _geometry(record: Any, shape: tuple[int, ...], warnings: list[str]) -> Geometry:
@@ -97,25 +147,33 @@ def read(source: Input, options: ReadOptions) -> Contents:
         raise damaged("its MRC header is cut short")
     order = _byte_order(data)
     record = np.frombuffer(data, _RECORD.newbyteorder(">" if order == ">" else "<")).astype(_RECORD)[0]
-    stored = _stored_type(record, data, order)
+    flags = _imod_flags(record, order)
+    stored = _stored_type(record, flags, order)
+    _standardise(record, flags, order)
+    warnings: list[str] = []
     mapping = [int(record[name]) for name in ("mapc", "mapr", "maps")]
+    if mapping == [1, _TOP_ROW_FIRST, 3]:
+        mapping = [1, 2, 3]
+        warnings.append(
+            "its rows are stored top first. They are used in that order, which IMOD shows flipped."
+        )
     if any(mapping) and sorted(mapping) != [1, 2, 3]:
         raise damaged(f"its axis order {mapping} is impossible")
     if not 0 <= record["nsymbt"] < 1 << 30:
         raise damaged("its extended header has an impossible size")
     extension = stream.read(int(record["nsymbt"]))
     sizes = [int(record[name]) for name in ("nx", "ny", "nz")]
-    depth = int(record["mz"])
-    if _VOLUME_STACK <= record["ispg"] <= 630 and 0 < depth < sizes[2] and sizes[2] % depth == 0:
+    if (depth := _depth(record, source, options)) < sizes[2]:
         sizes[2:] = depth, sizes[2] // depth
     axes = (*np.argsort(mapping, kind="stable").tolist(), *range(3, len(sizes)))
     starts = [int(record[f"n{axis}start"]) for axis in "xyz"]
     record["nxstart"], record["nystart"], record["nzstart"] = (starts[axis] for axis in axes[:3])
     shape = tuple(sizes[axis] for axis in axes)
-    warnings: list[str] = []
     with np.errstate(all="ignore"):
         geometry = _geometry(record, shape, warnings)
     header = Header(shape, np.dtype(stored.name), geometry, (SeriesAxis(),) * (len(shape) - 3))
+    if stored == np.int8 and flags is not None:  # IMOD's bytes mean 0 to 255, however they are stored.
+        header = replace(header, dtype=np.dtype("uint8"), scaling=Scaling(stored, 1, 128))
     labels = [bytes(label) for label in record["label"][: max(record["nlabl"], 0)] if label.strip()]
     first = next((i for i, label in enumerate(labels) if label.startswith(PREFIX.encode())), len(labels))
     header = with_notes(header, b"".join(labels[first:]).decode("latin-1"), warnings)
@@ -134,8 +192,8 @@ def _new_record(header: Header, warnings: list[str]) -> Any:
     record["mx"], record["my"], record["mz"] = header.shape[:3]
     record["cella"] = tuple(np.multiply(geometry.spacing or 0, header.shape[:3]))
     record["cellb"] = (90, 90, 90)
-    record["origin"] = tuple(lps_affine(geometry)[:3, 3])
-    record["ispg"] = _VOLUME_STACK if header.frames > 1 else 1
+    record["origin"], record["ispg"] = tuple(lps_affine(geometry)[:3, 3]), 1
+    record["nversion"] = _STANDARD_VERSIONS[-1]
     if geometry.spacing and geometry.unit not in METRES:
         warnings.append("the spacing's unit is unknown; other programs will take it for ångströms.")
     if geometry.space or geometry.directions not in (None, IDENTITY):
@@ -177,21 +235,51 @@ def _write_file(file: BinaryIO, record: Any, extension: bytes, blocks: Iterable[
     file.write(record.tobytes())
 
 
+def more_types(header: Header) -> tuple[str, ...]:
+    """IMOD's signed bytes go back as they came."""
+    native = header.native
+    return ("uint8",) if isinstance(native, MrcNative) and native.meaning.scaling else ()
+
+
+def _set_stacking(record: Any, header: Header) -> None:
+    """Say whether the sections are one volume, several, or 2D images."""
+    depth, is_stack = header.shape[2], _VOLUME_STACK <= record["ispg"] <= 630
+    if header.frames > 1:
+        record["ispg"] = _IMAGE_STACK if depth == 1 else record["ispg"] if is_stack else _VOLUME_STACK
+        record["cella"]["z"] *= depth / max(record["mz"], 1)
+        record["mz"] = depth
+    elif is_stack or (record["ispg"] == _IMAGE_STACK and record["mz"] == 1 < depth):
+        record["ispg"] = 1
+
+
+def _set_dialect(record: Any, dtype: np.dtype, has_extension: bool) -> None:
+    """IMOD reads the origin, the rows and the extended header by the version, so it may have to stay."""
+    flags = _imod_flags(record)
+    if dtype == np.uint8:
+        _set_imod_flags(record, (flags or 0) | _SIGNED_BYTES | _STANDARD_ORIGIN)
+    elif dtype == np.int8 and flags is not None:
+        _set_imod_flags(record, None)
+    if not has_extension and (flags is not None or not any(record["origin"].tolist())):
+        record["nversion"] = _STANDARD_VERSIONS[-1]
+
+
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     native = header.native if isinstance(header.native, MrcNative) else None
     warnings: list[str] = []
     if native and (native.meaning.shape, native.meaning.geometry) == (header.shape, header.geometry):
         record, extension = native.record.copy(), native.extension
-        record["extra2"] = np.void(bytes(84))  # IMOD's flags there describe the old voxels.
     else:
         record, extension = _new_record(header, warnings), b""
     record["nx"], record["ny"], record["nz"] = *header.shape[:2], header.shape[2] * header.frames
-    record["mapc"], record["mapr"], record["maps"] = 1, 2, 3
-    record["mode"], record["nsymbt"], record["nversion"] = (
-        mode_from_dtype(header.dtype),
-        len(extension),
-        20141,
-    )
+    record["mapc"], record["mapr"], record["maps"] = 1, record["mapr"] if record["mapr"] < 0 else 2, 3
+    _set_stacking(record, header)
+    if output.suffix == ".mrcs" and header.shape[2] > 1 and record["ispg"] == _IMAGE_STACK:
+        record["ispg"] = 1
+    _set_dialect(record, header.dtype, bool(extension))
+    if header.dtype == np.uint8:
+        blocks = ((block ^ 128).view(np.int8) for block in blocks)
+    record["mode"] = 0 if header.dtype.itemsize == 1 else mode_from_dtype(header.dtype)
+    record["nsymbt"] = len(extension)
     record["map"], record["machst"] = b"MAP ", (0x44, 0x44, 0, 0)
     labels = _labels(header, native.labels if native else [], warnings)
     record["nlabl"], record["label"] = len(labels), labels + [b""] * (_LABELS - len(labels))

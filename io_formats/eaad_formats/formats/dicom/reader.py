@@ -1,158 +1,83 @@
 """DICOM series and multi-frame files, through pydicom.
 
-Only voxels, geometry and the modality are taken, so nothing that identifies a patient can reach an output.
+Only voxels, geometry, timing and the modality are taken, so nothing that identifies a patient can reach
+another format.
 """
 
 from __future__ import annotations
 
+import math
 import warnings as python_warnings
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pydicom
-from pydicom.pixels import apply_modality_lut, get_decoder, pixel_array
+from pydicom.pixels import apply_modality_lut, pixel_array
 
 from eaad_formats.core.binary import real_type, unpack
 from eaad_formats.core.choice import choose
-from eaad_formats.core.errors import Refusal, blame, damaged, one_line
+from eaad_formats.core.errors import Refusal, VolumeFileError, blame, damaged, one_line
 from eaad_formats.core.inputs import Input, files_below, is_dicom_file
 from eaad_formats.core.opened import Contents, ReadOptions, fill_by_plane, show_shape
-from eaad_formats.core.registry import DICOM
 from eaad_formats.core.space import LPS_TO_RAS, from_axes, is_sheared, valid_spacing
 from eaad_formats.core.volume import Geometry, Header, Scaling, SeriesAxis
+from eaad_formats.formats.dicom import decoding
+from eaad_formats.formats.dicom.datasets import Source, is_ours, load
+from eaad_formats.formats.dicom.gaps import Blend, regular_planes
 from eaad_formats.formats.dicom.series import Slice, Stack, regular_stacks
+from eaad_formats.formats.dicom.slices import NotMeasured, slices_in
 
-_PIXELS = {"PixelData": "", "FloatPixelData": "float32", "DoubleFloatPixelData": "float64"}
 _MODALITIES = ("CT", "MR", "PT", "US", "NM", "XA", "CR", "DX", "MG", "OT", "RTDOSE")
 
-
-def _load(path: Path, defer: int | None = None) -> Any:
-    dataset = pydicom.dcmread(path, defer_size=defer, force=True)
-    if "TransferSyntaxUID" not in dataset.file_meta:
-        implicit, little = dataset.original_encoding
-        syntax = "1.2.840.10008.1.2" + ("" if implicit else ".1" if little else ".2")
-        dataset.file_meta.TransferSyntaxUID = pydicom.uid.UID(syntax)
-    return dataset
+decoding.register()
 
 
-def _find(dataset: Any, frame: int, sequence: str, name: str) -> Any:
-    """A value from the frame's own functional group, the shared one, or the top level."""
-    for groups, index in (("PerFrameFunctionalGroupsSequence", frame), ("SharedFunctionalGroupsSequence", 0)):
-        items = dataset.get(groups) and dataset.get(groups)[index].get(sequence)
-        if items and items[0].get(name) not in (None, ""):
-            return items[0].get(name)
-    return None if dataset.get(name) == "" else dataset.get(name)
+@dataclass(frozen=True)
+class DicomNative:
+    """Where the source's files are; they are read again when a series is derived from them."""
+
+    stack: Stack
+    planes: list[int | None]
+    """The plane that each position became, unless it was resampled."""
+    meaning: Header
+
+    @property
+    def is_mosaic(self) -> bool:
+        return self.stack[0][0].tile is not None
 
 
-def _first_number(value: Any, default: float = 0.0) -> float:
-    return default if value in (None, "") else float(np.ravel(value)[0])
-
-
-def _check_kind(dataset: Any) -> None:
-    if "MOSAIC" in (dataset.get("ImageType") or ()):
-        raise Refusal(
-            "it is a Siemens mosaic, with many slices tiled in one image. Convert it with dcm2niix."
-        )
-    if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
-        raise Refusal("it holds palette colours, not measurements. Export it in grey or RGB.")
-    syntax = dataset.file_meta.TransferSyntaxUID
-    try:
-        decodable = get_decoder(syntax).is_available
-    except NotImplementedError:
-        raise Refusal(
-            f"its encoding ({one_line(syntax.name)}) is not supported. Export it uncompressed."
-        ) from None
-    if not decodable:
-        raise Refusal(f"{syntax.name} needs a decoder. Run: pip install {' '.join(DICOM.needs[1:])}")
-
-
-def _slice(dataset: Any, path: Path, frame: int, stored: np.dtype) -> Slice:
-    def find(sequence: str, name: str) -> Any:
-        return _find(dataset, frame, f"{sequence}Sequence", name)
-
-    orientation = find("PlaneOrientation", "ImageOrientationPatient")
-    position = find("PlanePosition", "ImagePositionPatient")
-    offsets = dataset.get("GridFrameOffsetVector")
-    per_frame = "PerFrameFunctionalGroupsSequence" in dataset or int(dataset.get("NumberOfFrames") or 1) == 1
-    between = _first_number(find("PixelMeasures", "SpacingBetweenSlices"))
-    if orientation and position and (per_frame or offsets or between):
-        orientation, position = np.array(orientation, float).reshape(2, 3), np.array(position, float)
-        if not per_frame:
-            position += np.cross(*orientation) * (offsets[frame] - offsets[0] if offsets else frame * between)
-    else:
-        orientation = position = None
-    pixel = find("PixelMeasures", "PixelSpacing") or dataset.get("ImagerPixelSpacing")
-    slope = find("PixelValueTransformation", "RescaleSlope") or dataset.get("DoseGridScaling")
-    time = find("FrameContent", "TemporalPositionIndex") or dataset.get("TemporalPositionIdentifier")
-    return Slice(
-        path=path,
-        frame=frame,
-        series=str(dataset.get("SeriesInstanceUID", "")),
-        label=f"{dataset.get('Modality', '')} {dataset.get('SeriesDescription', '')}".strip(),
-        size=(int(dataset.Columns), int(dataset.Rows), int(dataset.get("SamplesPerPixel") or 1)),
-        stored=np.dtype("uint16") if dataset.get("ModalityLUTSequence") else stored,
-        bits=16
-        if dataset.get("ModalityLUTSequence")
-        else int(dataset.get("BitsStored") or 8 * stored.itemsize),
-        pixel=(float(pixel[1]), float(pixel[0])) if pixel else None,
-        thickness=abs(between) or _first_number(find("PixelMeasures", "SliceThickness")) or None,
-        orientation=orientation,
-        position=position,
-        slope=_first_number(slope, 1.0),
-        intercept=_first_number(find("PixelValueTransformation", "RescaleIntercept")),
-        repeat=tuple(
-            map(_first_number, (time, dataset.get("EchoNumbers"), dataset.get("AcquisitionNumber")))
-        ),
-        instance=_first_number(dataset.get("InstanceNumber")),
-        frame_time=_first_number(dataset.get("FrameTime")) or None,
-    )
-
-
-def _slices(dataset: Any, path: Path) -> Iterator[Slice]:
-    element = next((name for name in _PIXELS if name in dataset), None)
-    if element is None:
-        kind = dataset.file_meta.get("MediaStorageSOPClassUID") or dataset.get("SOPClassUID")
-        if not kind or not len(dataset) or "Image Storage" in kind.name:
-            raise damaged("it is DICOM without its pixels")
-        return
-    _check_kind(dataset)
-    bits = int(dataset.BitsAllocated)
-    stored = np.dtype(
-        _PIXELS[element] or f"{'i' if dataset.get('PixelRepresentation') else 'u'}{max(bits // 8, 1)}"
-    )
-    frames = int(dataset.get("NumberOfFrames") or 1)
-    syntax = dataset.file_meta.TransferSyntaxUID
-    least = frames * (8 if syntax.is_compressed else dataset.Rows * dataset.Columns * bits // 8)
-    if frames < 1 or (least > path.stat().st_size and not syntax.is_deflated):
-        raise damaged("it is too short for the pixels that its header promises")
-    yield from (_slice(dataset, path, frame, stored) for frame in range(frames))
-
-
-def _folder_slices(folder: Path, warnings: list[str]) -> list[Slice]:
+def _folder_slices(
+    folder: Path, warnings: list[str]
+) -> tuple[list[Slice], list[tuple[str, VolumeFileError]]]:
+    """Also the files that cannot be read, each with as much as is known of its series' UID."""
     slices: list[Slice] = []
-    seen, skipped = set(), []
+    seen, skipped, failures = set(), [], []
     for path in files_below(folder):
         if not is_dicom_file(path):
             skipped.append(path.name)
             continue
-        with blame(str(path), "read"):
-            dataset = _load(path, defer=1024)
-            found = list(_slices(dataset, path))
-            # Careless anonymisers give every slice one UID, so a copy must also be at the same place.
-            identity = (
-                dataset.get("SOPInstanceUID") or path,
-                *(f"{s.position}{s.instance}" for s in found[:1]),
-            )
+        series = ""
+        try:
+            with blame(str(path), "read"):
+                dataset, size = load(path, defer=1024)
+                series = str(dataset.get("SeriesInstanceUID", ""))
+                found = list(slices_in(dataset, path.absolute(), size, warnings))
+        except VolumeFileError as error:
+            failures.append((series, error))
+            continue
+        # Careless anonymisers give every slice one UID, so a copy must also be at the same place.
+        identity = (
+            dataset.get("SOPInstanceUID") or path,
+            *(f"{s.position}{s.repeat.instance}" for s in found[:1]),
+        )
         slices += [] if identity in seen else found
         seen.add(identity)
     if skipped:
         warnings.append(
             f"{len(skipped)} file(s) that are not DICOM, such as {one_line(skipped[0])}, are ignored."
         )
-    return slices
+    return slices, failures
 
 
 def _real_type(slices: list[Slice]) -> np.dtype:
@@ -173,7 +98,7 @@ def _real_type(slices: list[Slice]) -> np.dtype:
     return np.result_type(*types)
 
 
-def _geometry(stack: Stack, shape: tuple[int, ...], warnings: list[str]) -> Geometry:
+def _geometry(stack: Stack, shape: tuple[int, ...], with_gaps: bool, warnings: list[str]) -> Geometry:
     first = stack[0][0]
     if first.orientation is None or first.pixel is None:
         if len(stack) > 1:
@@ -183,8 +108,12 @@ def _geometry(stack: Stack, shape: tuple[int, ...], warnings: list[str]) -> Geom
     positions = np.array([[each.position for each in place] for place in stack])
     step = np.cross(*first.orientation) * (first.thickness or min(first.pixel))
     if len(stack) > 1:
-        step = (positions[-1, 0] - positions[0, 0]) / (len(stack) - 1)
-    line = positions[0, 0] + np.arange(len(stack))[:, None, None] * step
+        step = (positions[-1, 0] - positions[0, 0]) / (shape[2] - 1)
+    places = np.arange(len(stack), dtype=float)
+    if with_gaps and len(stack) > 1:
+        heights = np.array([place[0].height for place in stack])
+        places = (heights - heights[0]) / np.ptp(heights) * (shape[2] - 1)
+    line = positions[0, 0] + places[:, None, None] * step
     if (stray := np.linalg.norm(positions - line, axis=-1).max()) > 0.1 * np.linalg.norm(step) + 0.02:
         raise Refusal(f"its slices lie up to {stray:.3g} mm off a regular grid. Resample the series first.")
     signs = LPS_TO_RAS.diagonal()[:3]
@@ -197,24 +126,50 @@ def _geometry(stack: Stack, shape: tuple[int, ...], warnings: list[str]) -> Geom
     return geometry
 
 
-def _header(stack: Stack, warnings: list[str]) -> Header:
-    first, repeats = stack[0][0], stack[0]
-    series = []
-    if len(repeats) > 1:
-        timed = first.frame_time or len({each.repeat[0] for each in repeats}) == len(repeats)
-        axis = (
-            SeriesAxis("time", first.frame_time, "ms" if first.frame_time else None)
-            if timed
-            else SeriesAxis()
+def _series_axis(repeats: list[Slice]) -> SeriesAxis:
+    """Echoes and the parts of complex numbers are a list; other repeats of an MR scan follow in time."""
+    first = repeats[0]
+    if first.frame_time:
+        return (
+            SeriesAxis("time", first.frame_time, "ms")
+            if math.isfinite(first.frame_time)
+            else SeriesAxis("time")
         )
-        series.append((len(repeats), axis))
+    is_numbered = len({each.repeat.time for each in repeats}) == len(repeats)
+    is_one_kind = len({(s.repeat.part, s.repeat.echo, s.repetition_time) for s in repeats}) == 1
+    if not is_numbered and not (is_one_kind and first.repetition_time):
+        return SeriesAxis()
+    stated = 0 if first.is_3d else first.repetition_time / 1000
+    steps = np.diff([each.repeat.clock for each in repeats])
+    # With pauses or several shots, the clock tells what the repetition time does not.
+    is_even = steps.min() > 0 and np.ptp(steps) < 0.05 * steps.mean()
+    step = (
+        round(float(steps.mean()), 3)
+        if is_even and not math.isclose(steps.mean(), stated, rel_tol=0.05)
+        else stated
+    )
+    return SeriesAxis("time", step, "s") if step else SeriesAxis("time")
+
+
+def _header(stack: Stack, planes: list[Blend], with_gaps: bool, warnings: list[str]) -> Header:
+    first, repeats = stack[0][0], stack[0]
+    series = [(len(repeats), _series_axis(repeats))] if len(repeats) > 1 else []
     if first.size[2] > 1:
         series.append((first.size[2], SeriesAxis("rgb")))
-    shape = (*first.size[:2], len(stack), *(size for size, _ in series))
+    shape = (*first.size[:2], len(planes), *(size for size, _ in series))
     dtype = _real_type([each for place in stack for each in place])
+    if not all(blend and not blend[1] for blend in planes):
+        dtype = np.promote_types(dtype, np.float32)
     modality = first.label.partition(" ")[0]
     fields = {"modality": modality} if modality in _MODALITIES else {}
-    return Header(shape, dtype, _geometry(stack, shape, warnings), tuple(a for _, a in series), fields=fields)
+    fields |= {"repetition_time_ms": f"{first.repetition_time:g}"} if first.repetition_time else {}
+    dataset = load(first.source, defer=1024)[0]
+    lines = str(dataset.get("DerivationDescription", "")).splitlines() if is_ours(dataset) else []
+    geometry = _geometry(stack, shape, with_gaps, warnings)
+    history = tuple(line for line in lines if line.startswith("eaad "))
+    header = Header(shape, dtype, geometry, tuple(axis for _, axis in series), history=history, fields=fields)
+    own = {blend[0]: z for z, blend in enumerate(planes) if blend and not blend[1]}
+    return replace(header, native=DicomNative(stack, [*map(own.get, range(len(stack)))], header))
 
 
 def _describe(stack: Stack) -> str:
@@ -226,42 +181,72 @@ def _describe(stack: Stack) -> str:
     return f"{show_shape((*first.size[:2], len(stack)))}{place}, {one_line(first.label, 30)}"
 
 
-def read(source: Input, options: ReadOptions) -> Contents:
-    warnings: list[str] = []
-    with python_warnings.catch_warnings(action="ignore"):
-        if source.is_folder:
-            slices = _folder_slices(source.path, warnings)
-        else:
-            path = source.plain_file()
-            slices = list(_slices(_load(path, defer=1024), path))
+def _chosen_stack(source: Input, options: ReadOptions, warnings: list[str]) -> Stack:
+    failures: list[tuple[str, VolumeFileError]] = []
+    if source.is_folder:
+        slices, failures = _folder_slices(source.path, warnings)
+    else:
+        file: Source = b"".join(source.stream().chunks()) if source.is_pipe else source.path.absolute()
+        dataset, size = load(file, defer=1024)
+        slices = list(slices_in(dataset, file, size, warnings))
     if not slices:
-        raise Refusal("it is DICOM but holds no image. Name an image file or the folder of a series.")
+        raise (
+            failures[0][1]
+            if failures
+            else Refusal("it is DICOM but holds no image. Name an image file or the folder of a series.")
+        )
     if len(slices) == 1 and not source.is_folder and slices[0].position is not None:
         warnings.append("this is one slice. To read a whole series, name its folder.")
-    stacks, causes = regular_stacks(slices)
+    faults = [(series, error) for series, error in failures if not isinstance(error.__cause__, NotMeasured)]
+    if faults and options.series is None:
+        raise faults[0][1]
+    stacks, causes = regular_stacks(slices, bool(options.gaps))
     cause = f"it is not one regular volume: it has {', '.join(causes[:4])}"
     stack = stacks[choose([*map(_describe, stacks)], options.series, cause, [s[0][0].series for s in stacks])]
-    header = _header(stack, warnings)
-    load = lru_cache(1)(_load)
+    for series, error in faults:
+        if stack[0][0].series.startswith(series):  # It may be cut short within the UID.
+            raise error
+    if failures:
+        warnings.append(f"{len(failures)} other image(s) are ignored, such as {one_line(failures[0][1])}")
+    return stack
 
-    def plane(index: int) -> np.ndarray:
-        frame, z = divmod(index, len(stack))
-        sample, repeat = divmod(frame, len(stack[0]))
-        each = stack[z][repeat]
+
+def read(source: Input, options: ReadOptions) -> Contents:
+    if options.gaps not in (None, "empty", "interpolate"):
+        raise Refusal(f"--gaps takes empty or interpolate, not '{one_line(options.gaps)}'.")
+    warnings: list[str] = []
+    with python_warnings.catch_warnings(action="ignore"):
+        stack = _chosen_stack(source, options, warnings)
+        planes = regular_planes(stack, options.gaps, warnings)
+        header = _header(stack, planes, bool(options.gaps), warnings)
+    dataset_of = lru_cache(1)(lambda file: load(file)[0])
+
+    @lru_cache(1)
+    def image(file: Source, frame: int) -> np.ndarray:
         with (
-            blame(str(each.path if source.is_folder else source.path), "read"),
+            blame(str(file if source.is_folder else source.path), "read"),
             python_warnings.catch_warnings(action="ignore"),
         ):
-            dataset = load(each.path)
-            pixels = pixel_array(dataset, index=each.frame)
-            if dataset.get("ModalityLUTSequence"):
-                return apply_modality_lut(pixels, dataset)
-        pixels = pixels[..., sample] if each.size[2] > 1 else pixels
+            dataset = dataset_of(file)
+            pixels = pixel_array(dataset, index=frame)
+            return apply_modality_lut(pixels, dataset) if dataset.get("ModalityLUTSequence") else pixels
+
+    def values(each: Slice, sample: int) -> np.ndarray:
+        pixels = np.atleast_3d(image(each.source, each.frame))[*each.window, sample]
         if (each.slope, each.intercept) == (1, 0):
             return pixels
-        values = unpack(pixels, Scaling(each.stored, each.slope, each.intercept), np.dtype(np.float64))
-        if header.dtype.kind != "f" and (values.astype(header.dtype) != values).any():
+        real = unpack(pixels, Scaling(each.stored, each.slope, each.intercept), np.dtype(np.float64))
+        if header.dtype.kind != "f" and (real.astype(header.dtype) != real).any():
             raise damaged("its pixels exceed the number of bits that its header states")
-        return values
+        return real
 
-    return Contents(header, fill_by_plane(plane), warnings, streams=not any(each.frame for each in slices))
+    def plane(index: int) -> np.ndarray:
+        frame, z = divmod(index, len(planes))
+        sample, repeat = divmod(frame, len(stack[0]))
+        if (blend := planes[z]) is None:
+            return np.full(header.shape[1::-1], np.nan)
+        below, share = values(stack[blend[0]][repeat], sample), blend[1]
+        return (1 - share) * below + share * values(stack[blend[0] + 1][repeat], sample) if share else below
+
+    is_multi_frame = any(each.frame for place in stack for each in place)
+    return Contents(header, fill_by_plane(plane), warnings, streams=not is_multi_frame)

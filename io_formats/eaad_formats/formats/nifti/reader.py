@@ -34,7 +34,7 @@ def _other_half(source: Input, suffix: str) -> Input:
     endings = (suffix + ".gz", suffix) if gzipped else (suffix, suffix + ".gz")
     paths: list[Path] = [sibling(source.path, ending) for ending in endings]
     found = next((path for path in paths if path.is_file()), None)
-    other = Input(str(found or source.companion(paths[0].name).absolute()))
+    other = Input(str(found or source.data_file(paths[0].name).absolute()))
     source.resources.push(other.resources)
     return other
 
@@ -114,6 +114,9 @@ def read(source: Input, options: ReadOptions) -> Contents:
             record[name] = np.zeros_like(record[name])
     if not 1 <= record["dim"][0] <= 7 or not 0 <= record["vox_offset"] < 2**62:
         raise damaged("its header gives an impossible number of axes or offset")
+    while record["dim"][0] > 3 and record["dim"][record["dim"][0]] == 0:  # Some converters mean "none".
+        record["dim"][record["dim"][0]] = 1
+        record["dim"][0] -= 1
     offset = int(record["vox_offset"])
     if single and offset < record.sizeof_hdr:
         offset = record.single_vox_offset

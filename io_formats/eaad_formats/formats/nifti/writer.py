@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
 
-from eaad_formats.core.binary import file_bytes, gather_blocks, unpack
+from eaad_formats.core.binary import file_bytes, unpack
 from eaad_formats.core.errors import Refusal
 from eaad_formats.core.notes import notes_of
 from eaad_formats.core.output import Output
+from eaad_formats.core.quantising import fitting_scaling, quantised
 from eaad_formats.core.registry import sibling, suffix_of
 from eaad_formats.core.space import METRES, in_unit, is_placed, is_sheared, ras_affine
+from eaad_formats.core.spool import Spool
 from eaad_formats.core.streams import CHUNK
 from eaad_formats.core.volume import Geometry, Header, Scaling
 from eaad_formats.formats.nifti import header as spec
@@ -30,7 +32,7 @@ def _code(table: dict[int, Any], value: Any) -> int:
     return next((code for code, meaning in table.items() if meaning == value), 0)
 
 
-def companions(path: Path, compress: bool) -> list[Path]:
+def data_files(path: Path, compress: bool) -> list[Path]:
     suffix = suffix_of(path)
     other = {".hdr": ".img", ".img": ".hdr"}.get(suffix[:4])
     return [sibling(path, other + suffix[4:])] if other else []
@@ -147,17 +149,24 @@ def _extensions(record: Any, header: Header, native: spec.NiftiNative | None) ->
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     native = header.native if isinstance(header.native, spec.NiftiNative) else None
     warnings: list[str] = []
+    if output.options.pack and _colours(header):
+        raise Refusal("colours have no slope. Leave out --pack.")
     record = _record(header, native, warnings)
     scaling = header.scaling if native and native.meaning.dtype == header.dtype else None
-    scaling = None if header.dtype.kind == "c" else scaling
-    if scaling:
+    if output.options.pack:
+        spool = Spool(output, header, blocks)
+        scaling = fitting_scaling(spool, np.dtype(output.options.pack))
+        blocks = quantised(spool, scaling)
+    elif scaling and header.dtype.kind != "c":
         scaling, blocks = _repacked(header, scaling, iter(blocks), output.spool())
+    else:
+        scaling = None
     stored = scaling.dtype if scaling else header.dtype
     record["scl_slope"], record["scl_inter"] = (scaling.slope, scaling.intercept) if scaling else (1, 0)
     record.set_data_dtype(stored)
     if colours := _colours(header):
         record["datatype"], record["bitpix"] = _code(spec.COLOURS, colours), 8 * colours
-        blocks = np.moveaxis(gather_blocks(header, blocks).T, 0, -1)
+        blocks = Spool(output, header, blocks).interleaved()
     single = len(output.names) == 1
     extensions = _extensions(record, header, native)
     record["vox_offset"] = record.sizeof_hdr + len(extensions) if single else 0

@@ -66,7 +66,7 @@ def _data_files(source: Input, value: str, listed: list[str], packing: Packing) 
     slabs = np.cumprod((1, *packing.sizes[::-1])).tolist()
     if not listed or (len(listed) not in slabs and packing.sizes[-1] % len(listed)):
         raise Refusal(f"its {len(listed)} data files cannot share {packing} equally. Correct the list.")
-    return [source.companion(name) for name in listed]
+    return [source.data_file(name) for name in listed]
 
 
 def _complex_contents(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eaad_formats.core.binary import file_bytes
-from eaad_formats.core.output import Output, detached_data_file
+from eaad_formats.core.output import Output, data_file_reference, detached_data_file
 from eaad_formats.core.registry import suffix_of
 from eaad_formats.core.space import is_placed
 from eaad_formats.core.streams import deflated
@@ -31,7 +31,7 @@ _FIRST_AXIS = {"sizes": "2", "kinds": "complex", "space directions": "none", "ce
 _FIRST_AXIS |= {"labels": '""', "units": '""'}
 
 
-def companions(path: Path, compress: bool) -> list[Path]:
+def data_files(path: Path, compress: bool) -> list[Path]:
     detached = suffix_of(path) == ".nhdr"
     return [detached_data_file(path, ".raw.gz" if compress else ".raw")] if detached else []
 
@@ -134,7 +134,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     if native:
         kept = ["content", "sample units"] + ["old min", "old max"] * (header.dtype == native.meaning.dtype)
         fields |= {name: native.fields[name] for name in kept if name in native.fields}
-    fields |= {"endian": "little", "encoding": "gzip" if output.compress else "raw"}
+    fields |= {"endian": "little", "encoding": "gzip" if output.options.compress else "raw"}
     pairs = {key: value for key, value in header.fields.items() if _is_usable_key(key)}
     warnings = [f"NRRD cannot hold a field named {key!r}." for key in header.fields if key not in pairs]
     if not native and any(key.startswith("DWMRI_gradient") for key in pairs):
@@ -145,8 +145,8 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     lines += [f"{name}: {value}" for name, value in fields.items()]
     lines += [f"{escape(key)}:={escape(value)}" for key, value in (pairs | pairs_of(header)).items()]
     detached = len(output.names) > 1
-    lines.append(f"data file: {output.names[1].name}" if detached else "")
+    lines.append(f"data file: {data_file_reference(output.names[1])}" if detached else "")
     text = "".join(f"{line}\n" for line in lines).encode(errors="replace")
     body = file_bytes(blocks)
-    output.save_with_header(text, deflated(body) if output.compress and not detached else body)
+    output.save_with_header(text, deflated(body) if output.options.compress and not detached else body)
     return warnings

@@ -11,12 +11,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from eaad_formats.core.axes import calibrated, timed
 from eaad_formats.core.binary import real_type
 from eaad_formats.core.notes import with_notes
 from eaad_formats.core.space import METRES, unit_name, valid_spacing, vector
+from eaad_formats.core.text import number_or_nan
 from eaad_formats.core.volume import Geometry, Header, Scaling
 
 MINISWHITE = 0
+_CENTIMETRE = 3
 _MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}
 _SCREEN_DPI = (1, 72, 96)
 
@@ -31,13 +34,6 @@ class TiffNative:
     shape: tuple[int, ...]
 
 
-def _number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan
-
-
 def _pixel_size(page: Any) -> list[float]:
     tags = [page.tags.valueof(name, (0, 0)) for name in ("XResolution", "YResolution")]
     return [
@@ -50,13 +46,6 @@ def _in_one_unit(steps: list[float], units: list[str | None]) -> list[float]:
         return METRES[unit] / METRES[units[0]] if unit in METRES and units[0] in METRES else math.nan
 
     return [s if u == units[0] else float(f"{s * factor(u):.12g}") for s, u in zip(steps, units, strict=True)]
-
-
-def _with_time_step(header: Header, step: float, unit: str) -> Header:
-    if not 0 < step < math.inf:
-        return header
-    timed = (replace(a, step=step, unit=unit_name(unit)) if a.kind == "time" else a for a in header.series)
-    return replace(header, series=tuple(timed))
 
 
 def _from_resolution(header: Header, page: Any, warnings: list[str]) -> Header:
@@ -75,22 +64,25 @@ def _from_imagej(header: Header, page: Any, values: dict[str, Any], warnings: li
     if unit("unit") or "spacing" in values:
         if "spacing" not in values and header.shape[2] > 1:
             warnings.append(f"it states no z spacing, which ImageJ takes to mean 1 {unit('zunit')}.")
-        depth = _number(values.get("spacing", 1 if header.shape[2] > 1 else None))
-        steps = _in_one_unit([*_pixel_size(page), depth], [unit("unit"), unit("yunit"), unit("zunit")])
+        depth = number_or_nan(values.get("spacing", 1 if header.shape[2] > 1 else None))
+        # Micro-Manager gives pixels per centimetre beside a z spacing in "um", and ImageJ reads it so.
+        scale = 1e4 if values.get("unit") == "um" and page.resolutionunit == _CENTIMETRE else 1
+        pixel = [float(f"{step * scale:.9g}") for step in _pixel_size(page)]
+        steps = _in_one_unit([*pixel, depth], [unit("unit"), unit("yunit"), unit("zunit")])
         geometry = Geometry(valid_spacing(steps, header.shape, warnings), unit=unit("unit"))
-        pixels = np.array([_number(values.get(f"{axis}origin", 0)) for axis in "xyz"])
+        pixels = np.array([number_or_nan(values.get(f"{axis}origin", 0)) for axis in "xyz"])
         if geometry.spacing and pixels.any() and np.isfinite(pixels).all():
             geometry = replace(geometry, origin=vector(-pixels * geometry.spacing))
         header = replace(header, geometry=geometry)
     else:
         header = _from_resolution(header, page, warnings)
-    scaling = Scaling(header.dtype, _number(values.get("c1")), _number(values.get("c0")))
+    scaling = Scaling(header.dtype, number_or_nan(values.get("c1")), number_or_nan(values.get("c0")))
     if values.get("cf") == 0 and scaling.slope and math.isfinite(scaling.slope + scaling.intercept):
         signed = scaling == Scaling(np.dtype("uint16"), 1, -32768)  # How ImageJ itself saves int16.
         header = replace(header, dtype=np.dtype("int16") if signed else real_type(scaling), scaling=scaling)
     elif "cf" in values:
         warnings.append("ImageJ's non-linear calibration of its values is not applied.")
-    header = _with_time_step(header, _number(values.get("finterval")), str(values.get("tunit", "s")))
+    header = timed(header, number_or_nan(values.get("finterval")), str(values.get("tunit", "s")))
     notes = re.search(r"^eaad=(.*)$", page.description, re.MULTILINE)
     return with_notes(header, unquote(notes[1]), warnings) if notes else header
 
@@ -98,12 +90,10 @@ def _from_imagej(header: Header, page: Any, values: dict[str, Any], warnings: li
 def _from_ome(header: Header, image: ElementTree.Element, warnings: list[str]) -> Header:
     pixels = image.findall("{*}Pixels")[0]
     units = [unit_name(pixels.get(f"PhysicalSize{axis}Unit", "um")) for axis in "XYZ"]
-    steps = _in_one_unit([_number(pixels.get(f"PhysicalSize{axis}")) for axis in "XYZ"], units)
+    steps = _in_one_unit([number_or_nan(pixels.get(f"PhysicalSize{axis}")) for axis in "XYZ"], units)
     spacing = valid_spacing(steps, header.shape, warnings)
     header = replace(header, geometry=Geometry(spacing, unit=units[0] if spacing else None))
-    header = _with_time_step(
-        header, _number(pixels.get("TimeIncrement")), pixels.get("TimeIncrementUnit", "s")
-    )
+    header = timed(header, number_or_nan(pixels.get("TimeIncrement")), pixels.get("TimeIncrementUnit", "s"))
     return with_notes(header, image.findtext("{*}Description") or "", warnings)
 
 
@@ -118,6 +108,9 @@ def describe(header: Header, tiff: Any, page: Any, ome_image: int | None, warnin
         ome = {"Name": image.get("Name", "Image0")} | (
             {"Channel": {"Name": names}} if names and all(names) else {}
         )
+    elif tiff.is_lsm and (lsm := tiff.lsm_metadata):
+        header = calibrated(header, [lsm[f"VoxelSize{axis}"] * 1e6 for axis in "XYZ"], "um", warnings)
+        header = timed(header, float(lsm.get("TimeIntervall", 0)), "s")
     elif imagej:
         header = _from_imagej(header, page, imagej, warnings)
     else:

@@ -7,7 +7,8 @@ import math
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ from eaad_formats.core.opened import (
 from eaad_formats.core.volume import Header
 from eaad_formats.formats.tiff.metadata import describe
 
-_HARMLESS = re.compile(r"coercing invalid ASCII|is not a valid|_metadata|parsing GDAL|read_\w+ raised")
+_HARMLESS = re.compile(r"coercing invalid ASCII|is not a valid|_metadata|parsing GDAL|read(_|ing )\w+ raised")
 
 
 @contextmanager
@@ -73,7 +74,7 @@ def open_tiff(source: Input, path: Path, resources: ExitStack) -> Any:
         or (member := ElementTree.fromstring(tiff.ome_metadata or "").find("{*}BinaryOnly")) is None
     ):
         return tiff
-    master = source.companion(str(path.absolute().parent / member.get("MetadataFile", "")))
+    master = source.data_file(str(path.absolute().parent / member.get("MetadataFile", "")))
     if master.suffix.lower() in (".ome", ".xml"):
         return resources.enter_context(tifffile.TiffFile(path, omexml=master.read_text("utf-8-sig")))
     return resources.enter_context(tifffile.TiffFile(master))
@@ -205,11 +206,7 @@ def _contents(header: Header, axes: NamedAxes, stack: _Stack, series: Any, warni
         return data.transpose(axes.order).reshape(header.shape)
 
     def plane(index: int) -> np.ndarray:
-        frame, z = divmod(index, header.shape[2])
-        position = axes.frame_position(frame)
-        if axes.spatial[2] >= 0:
-            position[axes.spatial[2]] = z
-        start, sample = divmod(int(np.ravel_multi_index(position, axes.sizes)), run)
+        start, sample = divmod(int(np.ravel_multi_index(axes.position(index), axes.sizes)), run)
         return real(stack.values(start * run, run)[sample :: axes.sizes[-1] if rank == 3 else 1])
 
     if not rank or axes.letters[-rank:][:2] != "YX":
@@ -217,6 +214,44 @@ def _contents(header: Header, axes: NamedAxes, stack: _Stack, series: Any, warni
     return Contents(header, fill_by_plane(plane), warnings, contiguous or series.keyframe.size <= 4 * run)
 
 
+def _has_stale_description(tiff: Any) -> bool:
+    """Whether the pages are whole by themselves, as when a tool cropped a stack and copied its description.
+
+    A stack that was cut short has a broken chain of pages, and an unfinished one has voxels without pages.
+    """
+    pages = list(tiff.pages)
+    stored = sum(sum(page.databytecounts) for page in pages)
+    unclaimed = (
+        tiff.filehandle.size - stored - sum(tag.valuebytecount + 24 for page in pages for tag in page.tags)
+    )
+    text, width, height = pages[0].description, pages[0].imagewidth, pages[0].imagelength
+    if "<OME" in text:  # Its other planes may be in other files, so only their size can tell.
+        return "SizeX=" in text and not (f'SizeX="{width}"' in text and f'SizeY="{height}"' in text)
+    is_cropped = text.startswith(("{", "shape=")) and not re.search(rf"\b{height}, ?{width}\b", text)
+    is_whole = len(pages) > 1 and unclaimed < min(stored, 4096)
+    return is_cropped or (is_whole and text.startswith(("{", "shape=", "ImageJ=")))
+
+
+def _by_its_pages(source: Input, path: Path, options: ReadOptions) -> Contents | None:
+    ignoring: dict[str, Any] = {"is_shaped": False, "is_imagej": False, "is_ome": False}
+    with suppress(Exception), strictly():
+        tiff = source.resources.enter_context(tifffile.TiffFile(path, **ignoring))
+        if _has_stale_description(tiff):
+            contents = tiff_contents(tiff, options)
+            warning = (
+                f"its description does not fit its {len(tiff.pages)} pages, and is ignored. Check the shape."
+            )
+            return replace(contents, warnings=[warning, *contents.warnings])
+    return None
+
+
 def read(source: Input, options: ReadOptions) -> Contents:
-    with strictly():
-        return tiff_contents(open_tiff(source, source.plain_file(), source.resources), options)
+    path = source.plain_file()
+    try:
+        with strictly():
+            return tiff_contents(open_tiff(source, path, source.resources), options)
+    except Exception as error:
+        is_a_choice = isinstance(error, Refusal) and "--series" in str(error)
+        if not is_a_choice and (contents := _by_its_pages(source, path, options)):
+            return contents
+        raise

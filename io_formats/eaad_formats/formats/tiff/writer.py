@@ -109,6 +109,11 @@ def _channels_fastest(output: Output, header: Header, planes: Iterator[np.ndarra
 
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
+    return write_stack(output, header, blocks, header)
+
+
+def write_stack(output: Output, header: Header, blocks: Iterable[np.ndarray], whole: Header) -> list[str]:
+    """`whole` is the volume that the notes describe, of which this file may be one slice."""
     geometry = header.geometry
     native = header.native if isinstance(header.native, TiffNative) else None
     native = native if native and native.shape == header.shape else None
@@ -122,10 +127,14 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         and all(map(_per_unit, (geometry.spacing or ())[:2]))
     )
     unusual = is_placed(geometry) or geometry.unit not in (None, *_OME_UNITS) or not geometry.spacing
-    notes = notes_of(header, series=True, geometry=unusual and geometry != Geometry())
+    notes = notes_of(whole, series=True, geometry=unusual and geometry != Geometry())
     options = (_imagej if imagej else _ome)(header, letters, notes, native)
     planes = (plane for block in blocks for plane in block)
-    ordered = _channels_fastest(output, header, planes) if imagej and "C" in letters else planes
+    ordered = (
+        _channels_fastest(output, header, planes)
+        if imagej and "C" in letters and header.shape[2] > 1
+        else planes
+    )
     bigtiff = big or output.suffix == ".btf"
     with tifffile.TiffWriter(
         output.places[0], bigtiff=bigtiff, byteorder="<", imagej=imagej, ome=False
@@ -134,8 +143,8 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
             ordered,
             dtype=header.dtype,
             photometric="miniswhite" if native and native.white_is_zero else "minisblack",
-            compression="zlib" if output.compress else None,
-            compressionargs={"level": 1} if output.compress else None,
+            compression="zlib" if output.options.compress else None,
+            compressionargs={"level": 1} if output.options.compress else None,
             software="eaad",
             maxworkers=1,
             **options,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings as python_warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,18 +10,28 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
-from eaad_formats.core.axes import time_and_channel
+from eaad_formats.core.axes import NamedAxes, time_and_channel
+from eaad_formats.core.binary import slabs
 from eaad_formats.core.errors import Refusal, blame
 from eaad_formats.core.inputs import is_zarr_store
 from eaad_formats.core.notes import notes_of, placement_warning
 from eaad_formats.core.output import Output
 from eaad_formats.core.registry import suffix_of
-from eaad_formats.core.space import IDENTITY, LONG_UNITS, METRES
+from eaad_formats.core.space import METRES
 from eaad_formats.core.volume import Geometry, Header
-from eaad_formats.formats.zarr.reader import COMPLETE_KEY, NOTES_KEY, ZarrNative, holds_several, open_node
+from eaad_formats.formats.zarr.arrays import new_array, open_node
+from eaad_formats.formats.zarr.labels import copy_labels, label_names
+from eaad_formats.formats.zarr.ome import as_attributes, fits_ome, has_ome_order, multiscale_of
+from eaad_formats.formats.zarr.pyramid import Level, fill_level, levels_for, levels_like
+from eaad_formats.formats.zarr.reader import (
+    COMPLETE_KEY,
+    DIMENSIONS_KEY,
+    NOTES_KEY,
+    ZarrNative,
+    holds_several,
+)
 
 _SLAB_BYTES = 1 << 23
 _MOST_PLANES = 32
@@ -32,10 +43,13 @@ class SharedPlanes:
     """Writes into a store that is being made. It can be sent to other processes."""
 
     name: str
-    path: Path
+    paths: tuple[Path, ...]
+    """The array, and then its coarser levels."""
     shape: tuple[int, ...]
-    series_order: tuple[int, ...]
-    """The series axis behind each of the array's leading axes."""
+    axes: NamedAxes
+    swapped: bool
+    """Whether the array has its two series axes the other way round."""
+    levels: tuple[Level, ...]
     chunk_planes: int
     warnings: tuple[str, ...]
 
@@ -45,19 +59,32 @@ class SharedPlanes:
         aligned = z0 % self.chunk_planes == 0 and (z1 % self.chunk_planes == 0 or z1 == self.shape[2])
         if not aligned or not 0 <= z0 <= z1 <= self.shape[2] or block.shape[1:] != self.shape[1::-1]:
             raise ValueError(f"a block of shape {block.shape} at plane {z0} does not fill whole chunks")
-        position = np.unravel_index(frame, self.shape[3:], order="F")
+        if self.swapped:
+            frame = frame % self.shape[3] * self.shape[4] + frame // self.shape[3]
         with blame(self.name, "write"):
-            array = open_node(self.path, writable=True).with_config({"write_empty_chunks": True})
-            leading = (int(position[axis]) for axis in self.series_order)
-            array[*leading, z0:z1] = block.astype(array.dtype, casting="safe", copy=False)
+            array = open_node(self.paths[0], writable=True)
+            planes = block.astype(array.dtype, casting="safe", copy=False)
+            array[self.axes.index(frame, z0, z1)] = self.axes.from_planes(planes)
 
     def finish(self) -> None:
-        """Make sure that every chunk was written."""
-        for leftover in self.path.rglob("*.partial"):  # From a worker that was killed.
+        """Make sure that every chunk was written, and work out the coarser levels."""
+        for leftover in self.paths[0].rglob("*.partial"):  # From a worker that was killed.
             leftover.unlink()
-        array = open_node(self.path)
-        if (written := array.nchunks_initialized) < array.nchunks:
-            raise Refusal(f"only {written} of its {array.nchunks} chunks were written. Run the job again.")
+        arrays = [open_node(path, writable=True) for path in self.paths]
+        if (written := arrays[0].nchunks_initialized) < arrays[0].nchunks:
+            raise Refusal(
+                f"only {written} of its {arrays[0].nchunks} chunks were written. Run the job again."
+            )
+        for fine, coarse, level in zip(arrays, arrays[1:], self.levels[1:], strict=False):
+            fill_level(fine, coarse, self.axes, level, int(np.prod(self.shape[3:])))
+
+
+def _native(header: Header | None) -> ZarrNative | None:
+    """What the source had, if this is still its grid."""
+    native = header and header.native
+    return (
+        native if header and isinstance(native, ZarrNative) and native.meaning.shape == header.shape else None
+    )
 
 
 def _is_ome(path: Path, header: Header) -> bool:
@@ -70,100 +97,105 @@ def check(path: Path, header: Header | None) -> None:
             "it is a folder that is not a Zarr store, and will not be replaced. Choose another name."
         )
     if path.is_dir() and is_zarr_store(path) and holds_several(path):
-        raise Refusal("it holds several arrays, or labels, and will not be replaced. Choose another name.")
+        raise Refusal("it holds several arrays, and will not be replaced. Choose another name.")
+    native = _native(header)
+    if header and (
+        lost := label_names(path / "labels") - label_names(native.labels_folder if native else None)
+    ):
+        raise Refusal(
+            f"its labels '{min(lost)}' would be lost, so it will not be replaced. Choose another name."
+        )
     if header and _is_ome(path, header):
         time_and_channel(header, "OME-Zarr")
 
 
-def _multiscale(header: Header, letters: str, order: tuple[int, ...]) -> dict[str, Any]:
-    geometry = header.geometry
-    axes, scale = [], []
-    for index in order:
-        series, is_time = header.series[index], letters[index] == "T"
-        axes.append({"name": letters[index].lower(), "type": "time" if is_time else "channel"})
-        axes[-1] |= {"unit": LONG_UNITS[series.unit]} if is_time and series.unit in LONG_UNITS else {}
-        scale.append((is_time and series.step) or 1.0)
-    unit = {"unit": LONG_UNITS.get(geometry.unit, geometry.unit)} if geometry.unit in METRES else {}
-    axes += [{"name": name, "type": "space", **unit} for name in "zyx"]
-    steps = [{"type": "scale", "scale": [*scale, *(geometry.spacing or (1.0, 1.0, 1.0))[::-1]]}]
-    if geometry.origin and _fits_ome(geometry):
-        steps.append({"type": "translation", "translation": [*[0.0] * len(order), *geometry.origin[::-1]]})
-    return {"name": "", "axes": axes, "datasets": [{"path": "0", "coordinateTransformations": steps}]}
+def _new_axes(header: Header, is_ome: bool) -> tuple[NamedAxes, list[str]]:
+    if not is_ome:
+        return NamedAxes.usual(header), [
+            *(f"axis{a}" for a in range(len(header.shape) - 1, 2, -1)),
+            "z",
+            "y",
+            "x",
+        ]
+    sizes = dict(zip("XYZ" + time_and_channel(header, "OME-Zarr"), header.shape, strict=True))
+    letters = "".join(letter for letter in "TCZYX" if letter in sizes)
+    return NamedAxes(letters, tuple(sizes[letter] for letter in letters)), list(letters.lower())
 
 
-def _fits_ome(geometry: Geometry) -> bool:
-    return not geometry.space and geometry.directions in (None, IDENTITY)
+def _carry_labels(place: Path, header: Header, version: int) -> list[str]:
+    source = header.native if isinstance(header.native, ZarrNative) else None
+    if not source or not source.is_ome:
+        return []
+    warnings = [f"the input's {', '.join(source.others[:3])} are not carried along."] if source.others else []
+    if source.labels_folder and source.meaning.shape != header.shape:
+        return [*warnings, "the input's labels are on another grid, and are left out."]
+    if source.labels_folder:
+        with python_warnings.catch_warnings(action="ignore"):
+            copy_labels(source.labels_folder, place / "labels", version)
+        warnings += ["its labels keep the input's scale."] * (source.meaning.geometry != header.geometry)
+    return warnings
 
 
 def create(output: Output, header: Header) -> SharedPlanes:
-    """An empty store with all of its metadata."""
-    native = header.native if isinstance(header.native, ZarrNative) else None
-    version: Any = output.zarr_version or (native.version if native else 3)
+    """An empty store with all of its metadata and labels. A source's order of axes is kept."""
+    version: Any = output.options.zarr_version or (
+        header.native.version if isinstance(header.native, ZarrNative) else 3
+    )
     if version not in (2, 3):
         raise Refusal(f"there is no Zarr version {version}. Choose 2 or 3.")
     geometry, place = header.geometry, output.places[0].absolute()
-    is_ome = _is_ome(output.names[0], header)
-    inherited = native and (native.shape, native.is_ome) == (header.shape, is_ome)
-    kept = native.attributes if native and inherited else {}
-    order = tuple(range(len(header.series)))[::-1]
-    warnings: list[str] = []
+    is_ome, native = _is_ome(output.names[0], header), _native(header)
+    native = native if native and native.is_ome == is_ome else None
+    inherits = native and (has_ome_order(native.axes) or not is_ome)
+    axes, names = (native.axes, native.names) if native and inherits else _new_axes(header, is_ome)
+    swapped = is_ome and not inherits and time_and_channel(header, "OME-Zarr") == "TC"
+    kept, warnings = native.attributes if native else {}, []
     if is_ome:
-        letters = time_and_channel(header, "OME-Zarr")
-        if letters == "TC":
-            order = order[::-1]
-            warnings.append("OME-Zarr fixes the order of axes: channels will be read back before time.")
-        multiscale = _multiscale(header, letters, order)
-        names = [axis["name"] for axis in multiscale["axes"]]
-        stated = _fits_ome(geometry) and geometry.spacing and geometry.unit in (None, *METRES)
-        notes = notes_of(header, series=letters != "TC", geometry=not stated)
-        ome = {"multiscales": [multiscale | ({"version": "0.4"} if version == 2 else {})], **kept}
-        attributes = ome if version == 2 else {"ome": {"version": "0.5", **ome}}
-        attributes |= {NOTES_KEY: notes} if notes else {}
+        levels = (
+            levels_like(axes, native.levels)
+            if native and inherits and native.levels
+            else levels_for(axes, header)
+        )
+        multiscale = multiscale_of(
+            header, axes, names, np.cumprod([each.ratios for each in levels], axis=0).tolist()
+        )
+        stated = fits_ome(geometry) and geometry.spacing and geometry.unit in (None, *METRES)
+        notes = notes_of(header, series=not swapped, geometry=not stated or geometry.origin == (0, 0, 0))
+        attributes = as_attributes({"multiscales": [multiscale], **kept}, version) | (
+            {NOTES_KEY: notes} if notes else {}
+        )
         zarr.create_group(LocalStore(place), zarr_format=version, attributes=attributes)
-        place, attributes = place / "0", {}
-        warnings += [] if _fits_ome(geometry) else placement_warning(geometry, "OME-Zarr")
+        paths, attributes = [place / str(level) for level in range(len(levels))], {}
+        warnings += ["OME-Zarr fixes the order of axes: channels will be read back before time."] * swapped
+        warnings += [] if fits_ome(geometry) else placement_warning(geometry, "OME-Zarr")
+        warnings += _carry_labels(place, header, version)
     else:
-        names = [*(f"axis{index + 3}" for index in order), "z", "y", "x"]
+        paths, levels = [place], levels_like(axes, ())
         notes = notes_of(header, series=True, geometry=geometry != Geometry())
-        attributes = kept | ({NOTES_KEY: notes} if notes else {})
+        attributes = (
+            kept | ({NOTES_KEY: notes} if notes else {}) | ({DIMENSIONS_KEY: names} if version == 2 else {})
+        )
         if geometry != Geometry():
             warnings.append(
                 "only eaad reads the geometry of a plain Zarr array; .ome.zarr has a standard scale."
             )
     width, height, depth = header.shape[:3]
     planes = max(1, min(_SLAB_BYTES // (width * height * header.dtype.itemsize), _MOST_PLANES, depth))
-    chunks = (*[1] * len(order), planes, min(height, _CHUNK_WIDTH), min(width, _CHUNK_WIDTH))
-    options: dict[str, Any] = {
-        "compressors": ZstdCodec(level=1, checksum=True),
-        "dimension_names": names,
-    }
-    if version == 2:
-        options = {
-            "compressors": {"id": "zlib", "level": 1},
-            "chunk_key_encoding": {"name": "v2", "separator": "/"},
-        }
-    zarr.create_array(
-        LocalStore(place),
-        shape=(*(header.shape[3 + index] for index in order), depth, height, width),
-        dtype=header.dtype,
-        chunks=chunks,
-        fill_value=0,
-        zarr_format=version,
-        attributes=attributes | {COMPLETE_KEY: list(chunks)},
-        **options,
-    )
+    extents = dict(zip(axes.spatial, (_CHUNK_WIDTH, _CHUNK_WIDTH, planes), strict=True))
+    for path, level in zip(paths, levels, strict=True):
+        chunks = [min(size, extents.get(axis, 1)) for axis, size in enumerate(level.sizes)]
+        new_array(
+            path, level.sizes, header.dtype, chunks, version, names, attributes | {COMPLETE_KEY: chunks}
+        )
     name = str(output.names[0])
-    return SharedPlanes(name, place, header.shape, order, planes, tuple(warnings))
+    return SharedPlanes(
+        name, tuple(paths), header.shape, axes, swapped, tuple(levels), planes, tuple(warnings)
+    )
 
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     store = create(output, header)
-    depth = header.shape[2]
-    slab = np.empty((store.chunk_planes, *header.shape[1::-1]), header.dtype)
-    for index, plane in enumerate(plane for block in blocks for plane in block):
-        frame, z = divmod(index, depth)
-        row = z % len(slab)
-        slab[row] = plane
-        if row == len(slab) - 1 or z == depth - 1:
-            store.write(frame, z - row, slab[: row + 1])
+    for frame, z, slab in slabs(header, blocks, store.chunk_planes):
+        store.write(frame, z, slab)
+    store.finish()
     return list(store.warnings)

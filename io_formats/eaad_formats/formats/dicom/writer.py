@@ -1,0 +1,159 @@
+"""Writing a derived DICOM series: each source file again, with new pixels and a new identity.
+
+All else in the files stays, the patient's identifiers included, so the result belongs to the same study.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import warnings as python_warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.valuerep import DSfloat
+
+from eaad_formats.core.atomic import check_replaceable
+from eaad_formats.core.errors import Refusal, blame
+from eaad_formats.core.output import Output
+from eaad_formats.core.spool import Spool
+from eaad_formats.core.volume import Header
+from eaad_formats.formats.dicom.datasets import PIXELS, Source, holder, is_ours, load
+from eaad_formats.formats.dicom.derivation import derive
+from eaad_formats.formats.dicom.reader import DicomNative
+from eaad_formats.formats.dicom.series import Slice
+
+_STALE = (
+    *("SmallestImagePixelValue", "LargestImagePixelValue", "SmallestPixelValueInSeries"),
+    *("LargestPixelValueInSeries", "IconImageSequence", "ExtendedOffsetTable", "ExtendedOffsetTableLengths"),
+    *("EncapsulatedPixelDataValueTotalLength", "ModalityLUTSequence", *PIXELS),
+)
+
+
+def _is_our_file(path: Path) -> bool:
+    with suppress(Exception):
+        return is_ours(pydicom.dcmread(path, specific_tags=["Modality"], stop_before_pixels=True))
+    return False
+
+
+def check(path: Path, header: Header | None) -> None:
+    check_replaceable(path, _is_our_file)
+    if header is None:
+        return
+    native = header.native
+    if not isinstance(native, DicomNative):
+        raise Refusal("DICOM is derived from a DICOM input, on its own slices. Use .nii.gz or .nrrd.")
+    if (native.meaning.shape, header.lattice) != (header.shape, "cc") or None in native.planes:
+        raise Refusal(
+            "DICOM is written on the input's own slices, and these were resampled. Use .nii.gz or .nrrd."
+        )
+
+
+def _stored_values(
+    dataset: Any, slices: list[Slice], planes: list[np.ndarray]
+) -> tuple[list[np.ndarray], int]:
+    """In the source's type and rescaling, and how many did not fit. A slope grows rather than clip a peak."""
+    stored = slices[0].stored
+    with np.errstate(all="ignore"):
+        values = [
+            (plane.astype(np.float64) - s.intercept) / s.slope
+            for s, plane in zip(slices, planes, strict=True)
+        ]
+    if stored.kind == "f":
+        return [each.astype(stored) for each in values], 0
+    low, high = np.iinfo(stored).min, np.iinfo(stored).max
+    finite = [np.nan_to_num(each, posinf=0, neginf=0) for each in values]
+    growth = max(max(each.max() / (high + 0.5), each.min() / (low - 0.5) if low else 0) for each in finite)
+    name = "RescaleSlope" if "DoseGridScaling" not in dataset else "DoseGridScaling"
+    holders = [holder(dataset, each.frame, "PixelValueTransformation", name) for each in slices]
+    if growth >= 1 and all(name in each for each in holders):
+        for index, (each, place) in enumerate(zip(slices, holders, strict=True)):
+            slope = float(f"{each.slope * growth * 1.0001:.7g}")
+            setattr(place, name, DSfloat(slope, auto_format=True))
+            values[index] *= each.slope / slope
+    rounded = [np.rint(each) for each in values]
+    lost = sum(np.count_nonzero(~((low <= each) & (each <= high))) for each in rounded)
+    return [np.nan_to_num(each).clip(low, high).astype(stored) for each in rounded], int(lost)
+
+
+def _keep_frames(dataset: Any, frames: list[int]) -> None:
+    """A file may hold other stacks than the one that was read."""
+    if len(frames) == int(dataset.get("NumberOfFrames") or 1):
+        return
+    if "PerFrameFunctionalGroupsSequence" not in dataset:
+        raise Refusal(
+            "only some frames of its source were read, which its kind cannot say. Use .nii.gz or .nrrd."
+        )
+    dataset.PerFrameFunctionalGroupsSequence = [dataset.PerFrameFunctionalGroupsSequence[i] for i in frames]
+    dataset.NumberOfFrames = len(frames)
+
+
+def _set_pixels(dataset: Any, pixels: np.ndarray) -> None:
+    """`pixels` are [frame, y, x, sample], and are stored uncompressed."""
+    element, had_table = next(name for name in PIXELS if name in dataset), "ModalityLUTSequence" in dataset
+    for name in _STALE:
+        dataset.pop(name, None)
+    if pixels.dtype.kind != "f":
+        signed, bits = pixels.dtype.kind == "i", 8 * pixels.itemsize
+        needed = max(int(pixels.max()), -1 - int(pixels.min())).bit_length() + signed
+        if had_table or needed > dataset.BitsStored or bits != dataset.BitsAllocated:
+            dataset.BitsAllocated, dataset.BitsStored, dataset.PixelRepresentation = bits, bits, int(signed)
+        dataset.HighBit = dataset.BitsStored - 1
+    if pixels.shape[-1] > 1:
+        dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
+    kind = {"f4": "OF", "f8": "OD", "u1": "OB", "i1": "OB"}.get(pixels.dtype.str[1:], "OW")
+    dataset.add_new(element, kind, pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
+
+
+def _fill(dataset: Any, slices: list[Slice], planes: list[np.ndarray]) -> tuple[list[int], int]:
+    """Gives the source's frames that were kept, and the number of clipped voxels."""
+    values, lost = _stored_values(dataset, slices, planes)
+    frames = {frame: index for index, frame in enumerate(sorted({each.frame for each in slices}))}
+    _keep_frames(dataset, list(frames))
+    pixels = np.zeros((len(frames), dataset.Rows, dataset.Columns, slices[0].size[2]), slices[0].stored)
+    for each, plane in zip(slices, values, strict=True):
+        pixels[frames[each.frame]][each.window] = plane
+    _set_pixels(dataset, pixels)
+    return list(frames), lost
+
+
+def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
+    native: DicomNative = header.native
+    spool, repeats = Spool(output, header, blocks), len(native.stack[0])
+    # The same run must give the same identifiers, and any other result other ones.
+    digest = hashlib.sha256("\n".join((native.stack[0][0].series, *header.history)).encode(errors="replace"))
+    for block in spool:
+        digest.update(block.data)
+    files: dict[Source, list[tuple[Slice, int, int]]] = defaultdict(list)
+    for repeat in range(repeats):
+        for place, z in zip(native.stack, native.planes, strict=True):
+            files[place[repeat].source].append((place[repeat], repeat, z or 0))
+    clipped = 0
+    for number, (source, members) in enumerate(
+        sorted(files.items(), key=lambda file: file[1][0][0].repeat.instance), 1
+    ):
+        planes = [
+            np.stack([spool.plane(frame, z) for frame in range(repeat, header.frames, repeats)], axis=-1)
+            for _, repeat, z in members
+        ]
+        with python_warnings.catch_warnings(action="ignore"):
+            with blame(str(source) if isinstance(source, Path) else "standard input", "read"):
+                dataset = load(source)[0]
+            frames, lost = _fill(dataset, [each for each, _, _ in members], planes)
+            derive(dataset, frames, header.history, digest.hexdigest(), number)
+            pydicom.dcmwrite(output.places[0] / f"{number:06}.dcm", dataset, enforce_file_format=True)
+        clipped += lost
+    warnings = ["it belongs to the patient's study, so it keeps the identifiers, unlike every other output."]
+    if clipped:
+        warnings.append(
+            f"{clipped} voxels were NaN or beyond what the source's pixels can hold, and were clipped."
+        )
+    if len(native.stack) < header.shape[2]:
+        warnings.append("only the planes that had a slice are written.")
+    if header.geometry != native.meaning.geometry:
+        warnings.append("it keeps the source's own spacing and position.")
+    return warnings

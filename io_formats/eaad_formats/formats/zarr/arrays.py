@@ -1,0 +1,49 @@
+"""Opening and creating Zarr arrays on the local disk."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import ZstdCodec
+from zarr.storage import LocalStore
+
+
+def open_node(path: Path, writable: bool = False) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        node = zarr.open(LocalStore(path, read_only=not writable), mode="r+" if writable else "r")
+    return (
+        node.with_config({"write_empty_chunks": True}) if writable and isinstance(node, zarr.Array) else node
+    )
+
+
+def new_array(
+    place: Path,
+    shape: Sequence[int],
+    dtype: np.dtype,
+    chunks: Sequence[int],
+    version: Any,
+    names: Sequence[str],
+    attributes: dict[str, Any],
+    fill_value: Any = 0,
+) -> Any:
+    options: dict[str, Any] = {"compressors": ZstdCodec(level=1, checksum=True), "dimension_names": names}
+    if version == 2:
+        options = {
+            "compressors": {"id": "zlib", "level": 1},
+            "chunk_key_encoding": {"name": "v2", "separator": "/"},
+        }
+    return zarr.create_array(
+        LocalStore(place),
+        shape=tuple(shape),
+        dtype=dtype,
+        chunks=tuple(chunks),
+        fill_value=fill_value,
+        zarr_format=version,
+        attributes=attributes,
+        **options,
+    )

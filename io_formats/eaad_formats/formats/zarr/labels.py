@@ -1,0 +1,42 @@
+"""Carrying an OME image's labels to its result. They lie on the same grid, so their voxels do not change."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.storage import LocalStore
+
+from eaad_formats.formats.zarr.arrays import new_array, open_node
+from eaad_formats.formats.zarr.ome import as_attributes, described_axes, ome_of
+
+
+def label_names(folder: Path | None) -> set[str]:
+    return {each.name for each in folder.iterdir() if each.is_dir()} if folder and folder.is_dir() else set()
+
+
+def _copy(node: Any, place: Path, version: Any, multiscale: dict[str, Any]) -> None:
+    if isinstance(node, zarr.Array):
+        names = [axis["name"] for axis in described_axes(multiscale, node.ndim)]
+        copy = new_array(
+            place, node.shape, node.dtype, node.chunks, version, names, dict(node.attrs), node.fill_value
+        )
+        starts = (range(0, size, chunk) for size, chunk in zip(node.shape, node.chunks, strict=True))
+        for corner in itertools.product(*starts):
+            index = tuple(slice(at, at + chunk) for at, chunk in zip(corner, node.chunks, strict=True))
+            copy[index] = node[index]
+        return
+    ome = ome_of(node)
+    others = {key: value for key, value in node.attrs.items() if key != "ome"} if "ome" in node.attrs else {}
+    if ome.get("multiscales"):
+        multiscale, ome = ome["multiscales"][0], {"image-label": {}} | ome
+    attributes = others | (as_attributes(ome, version) if ome else {})
+    zarr.create_group(LocalStore(place), zarr_format=version, attributes=attributes)
+    for name, child in node.members():
+        _copy(child, place / name, version, multiscale)
+
+
+def copy_labels(source: Path, place: Path, version: int) -> None:
+    _copy(open_node(source), place, version, {})
