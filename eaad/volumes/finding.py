@@ -1,8 +1,7 @@
-"""Which of the files and folders below a folder are volumes."""
+"""Which files of a folder are volumes, or whether the folder is one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from eaad_formats import VolumeFileError, open_volume
@@ -15,13 +14,10 @@ _FEWEST_PICTURES = 8
 """Fewer are more likely figures or previews."""
 
 
-def volumes_within(folder: Path) -> Iterator[Path]:
+def volumes_in(folder: Path) -> list[Path]:
     """A Zarr store is one volume, and so are the DICOM files, or the slices, of one folder."""
-    if not folder.is_dir():
-        return
     if is_zarr_store(folder):
-        yield folder
-        return
+        return [folder]
     formats = {path: registry.format_by_suffix(path) for path in files_in(folder)}
     named = [path for path, format in formats.items() if format not in (None, registry.DICOM)]
     others = [path for path, format in formats.items() if format in (None, registry.DICOM)]
@@ -29,14 +25,8 @@ def volumes_within(folder: Path) -> Iterator[Path]:
     tiffs = [path for path in named if formats[path] is registry.TIFF]
     slices = dicom or (tiffs if all(formats[path] in (registry.TIFF, *_RECORDINGS) for path in named) else [])
     if len(slices) > 1 and _is_part_of_a_volume(slices[0]):
-        yield from (folder, *(path for path in named if dicom or formats[path] is not registry.TIFF))
-    elif named or dicom:
-        yield from (*named, *dicom)
-    elif _is_stack_of_pictures(folder, others):
-        yield folder
-    for child in folder.iterdir():
-        if not child.name.startswith(".") and not child.is_symlink():
-            yield from volumes_within(child)
+        return [folder, *(path for path in named if dicom or formats[path] is not registry.TIFF)]
+    return [*named, *dicom] or [folder] * _is_stack_of_pictures(folder, others)
 
 
 def _is_part_of_a_volume(path: Path) -> bool:

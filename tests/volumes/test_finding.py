@@ -3,7 +3,7 @@ from formats.samples import volume
 from PIL import Image
 
 import eaad_formats
-from eaad.volumes.finding import volumes_within
+from eaad.volumes.finding import volumes_in
 
 
 def test_slices_and_mosaics_make_one_volume_and_figures_none(tmp_path):
@@ -16,5 +16,7 @@ def test_slices_and_mosaics_make_one_volume_and_figures_none(tmp_path):
         siemens_mosaic(tmp_path / f"fmri/{time}", DATA.T[:7], NORMAL)
     eaad_formats.write(tmp_path / "recon", volume(), format="tiff-slices")
     eaad_formats.write(tmp_path / "recon/raw.h5", volume())
-    found = {path.relative_to(tmp_path).as_posix() for path in volumes_within(tmp_path)}
+    found = {
+        path.relative_to(tmp_path).as_posix() for each in tmp_path.iterdir() for path in volumes_in(each)
+    }
     assert found == {"bmp", "fmri", "recon", "recon/raw.h5"}
