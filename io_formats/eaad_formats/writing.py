@@ -192,7 +192,7 @@ def check_input_survives(path: PathLike, source: OpenVolume, **options: Any) -> 
         if read in written:
             harmed = source.origin.is_one_of_several
         else:
-            parts = {*(each.resolve() for each in source.origin.data_files), *read.parents}
+            parts = {*(each.resolve() for each in source.origin.companions), *read.parents}
             harmed = bool(parts & written)
         if harmed:
             raise Refusal(f"writing it would destroy data in {source.name}. Choose another name.")

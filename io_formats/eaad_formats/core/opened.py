@@ -81,7 +81,8 @@ class Origin:
     """The files that a volume is read from."""
 
     path: Path
-    data_files: Sequence[Path]
+    companions: Sequence[Path]
+    """Data files, and others without which it cannot be read."""
     is_one_of_several: bool
 
 
@@ -224,6 +225,6 @@ _open_volumes: weakref.WeakSet[OpenVolume] = weakref.WeakSet()
 def close_readers_of(paths: Sequence[Path]) -> None:
     """Close the volumes that this process reads from these files or folders."""
     for volume in list(_open_volumes):
-        sources = [each.resolve() for each in (volume.origin.path, *volume.origin.data_files)]
+        sources = [each.resolve() for each in (volume.origin.path, *volume.origin.companions)]
         if any(source.is_relative_to(path) for source in sources for path in paths):
             volume.close()
