@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
 from eaad.metrics.contrast import contrast, join_zones, mark_zones, zone_sums
-from eaad.metrics.fidelity import REFERENCE, Peak, add_up, fidelity, fidelity_sums, field_values
+from eaad.metrics.fidelity import REFERENCE, Peak, add_up, decibels, fidelity, fidelity_sums, field_values
+from eaad.metrics.repeats import estimate_error
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
@@ -38,6 +40,11 @@ class Scores:
     """With labels: the test volume's standard deviation within the tissue."""
     relative_contrast: float | None = None
     """With labels: the step across the tissue's boundary, over the spread on its two sides."""
+    mse_uncertainty: float | None = None
+    """With a repeat: the standard error of `mse`, which is then an estimate."""
+    gain: float | None = None
+    """With a repeat: the dB by which the error is below the noisy input's; NaN if `mse` is not positive."""
+    gain_uncertainty: float | None = None
 
 
 class Evaluation:
@@ -79,11 +86,7 @@ class Evaluation:
             raise DataError(
                 f"nothing to score: no voxel{within} is finite in both {self._reference.name} and {test.name}"
             )
-        if sums["lost"]:
-            self.warnings.append(
-                f"{test.name}: {sums['lost']} voxels are NaN or infinite where the reference is not; "
-                "the scores leave them out."
-            )
+        self._warn_of_lost(test, sums["lost"])
         tissue = contrast(join_zones(zones))._asdict() if zones else {}
         if tissue and np.isnan(tissue["residual_noise"]):
             raise DataError(f"{self._aids['labels'].name} has no voxel to score with the label {self._label}")
@@ -91,11 +94,44 @@ class Evaluation:
             **fidelity(sums, self._peak), data_range=self._peak.size, voxels=sums["voxels"], **tissue
         )
 
+    def estimate(self, noisy: Supply, test: Supply) -> Scores:
+        """For a reference that repeats the acquisition `noisy`, from which `test` was made."""
+        if self._label is not None:
+            raise ParameterError("the scores of a tissue need no repeat; ask for them in a run without it")
+        for each in (noisy, test):
+            require_same_grid(self._reference.name, self._reference.header, each.name, each.header)
+        found = estimate_error(self._reference, noisy, test, self._aids.get("mask"), self._foreground)
+        self._warn_of_lost(test, found.lost)
+        if found.error < 2 * found.error_uncertainty:
+            self.warnings.append(
+                f"{test.name}: its error is too small to tell from this repeat: "
+                f"{found.error:.3g} ± {found.error_uncertainty:.2g}. If the result drew on the repeat, "
+                "the estimate is void."
+            )
+        psnr, snr = (
+            decibels(power, found.error) if min(power, found.error) > 0 else math.nan
+            for power in (self._peak.size**2, found.power)
+        )
+        return Scores(
+            *(found.error, psnr, snr, math.nan, math.nan, self._peak.size, found.voxels),
+            mse_uncertainty=found.error_uncertainty,
+            gain=found.gain,
+            gain_uncertainty=found.gain_uncertainty,
+        )
+
+    def _warn_of_lost(self, test: Supply, lost: int) -> None:
+        if lost:
+            self.warnings.append(
+                f"{test.name}: {lost} voxels are NaN or infinite where the reference is not; "
+                "the scores leave them out."
+            )
+
 
 def evaluate(
     reference: Volume | np.ndarray,
     test: Volume | np.ndarray,
     *,
+    repeat: Volume | np.ndarray | None = None,
     mask: Volume | np.ndarray | None = None,
     foreground: bool = False,
     data_range: float | None = None,
@@ -112,6 +148,9 @@ def evaluate(
     Args:
         reference: The truth: a `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...].
         test: The volume to score, on the same grid.
+        repeat: The noisy volume that `test` was made from. `reference` is then no truth, but an independent
+            acquisition of the same thing. MSE, PSNR and SNR are estimates of the true ones, and come with
+            the gain and its uncertainty; SSIM and QILV are NaN.
         mask: Score only where it is not zero.
         foreground: Score only where the reference is above zero.
         data_range: The peak of PSNR and the scale of SSIM and QILV; by default the whole reference's
@@ -137,6 +176,9 @@ def evaluate(
         label,
         threads,
     )
-    scores = evaluation.score(supply(test, "the test volume"))
+    if repeat is None:
+        scores = evaluation.score(supply(test, "the test volume"))
+    else:
+        scores = evaluation.estimate(supply(repeat, "the noisy volume"), supply(test, "the test volume"))
     warn(evaluation.warnings)
     return scores

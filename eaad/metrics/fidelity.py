@@ -160,11 +160,11 @@ def fidelity(sums: Sums, peak: Peak) -> dict[str, float]:
     levels = (2 * a * b + C1) / (a * a + b * b + C1)
     spreads = (2 * (ab - a * b) + C2) / ((aa - a * a) + (bb - b * b) + C2)
     power = sums["signal"] / (sums["voxels"] or math.nan)
-    scores = mse, _decibels(peak.size * peak.size, mse), _decibels(power, mse), ssim, levels * spreads
+    scores = mse, decibels(peak.size * peak.size, mse), decibels(power, mse), ssim, levels * spreads
     return dict(zip(METRICS, scores, strict=True))
 
 
-def _decibels(power: float, error: float) -> float:
+def decibels(power: float, error: float) -> float:
     if error == 0:
         return math.inf
     return -math.inf if power / error == 0 else 10 * math.log10(power / error)

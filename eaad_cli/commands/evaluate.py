@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import click
 
@@ -12,13 +12,29 @@ from eaad_cli.failures import FAILED
 from eaad_cli.job_options import score_options
 from eaad_cli.messages import console
 from eaad_cli.options import eaad_command, file_option, json_option, volume_argument
-from eaad_cli.output import print_records, to_json
+from eaad_cli.output import print_records, print_table, to_json
 from eaad_cli.reading import Reader, read_options
+
+_ESTIMATES = {
+    "file": ("file", "s"),
+    "MSE": ("mse", ".5g"),
+    "±": ("mse_uncertainty", ".2g"),
+    "gain dB": ("gain", ".2f"),
+    "± dB": ("gain_uncertainty", ".2f"),
+    "PSNR dB": ("psnr", ".2f"),
+    "SNR dB": ("snr", ".2f"),
+}
 
 
 @eaad_command("evaluate")
 @volume_argument("reference", "REFERENCE")
 @volume_argument("tests", "TEST...", nargs=-1, required=True)
+@click.option(
+    "--repeat",
+    is_flag=True,
+    help="REFERENCE is a second acquisition, and the first TEST the noisy input of the others. "
+    "Estimates the true error.",
+)
 @file_option("--mask", help="Score only where this volume is not zero.")
 @score_options
 @file_option("--labels", help="A segmentation, for residual noise and relative contrast.")
@@ -29,6 +45,7 @@ from eaad_cli.reading import Reader, read_options
 def command(
     reference: str,
     tests: Sequence[str],
+    repeat: bool,
     mask: str | None,
     foreground: bool,
     data_range: float | None,
@@ -45,6 +62,7 @@ def command(
 
     \b
     eaad evaluate clean.nii.gz noisy.nii.gz filtered.nii.gz --foreground
+    eaad evaluate --repeat odd.mrc even.mrc even_denoised.mrc
     eaad diffuse noisy.nii.gz - | eaad evaluate clean.nii.gz - --json
     """
     if as_json and as_csv:
@@ -63,21 +81,28 @@ def command(
         evaluation = Evaluation(
             truth, within or None, foreground, data_range, tissues or None, label, threads
         )
+        noisy = opened(tests[0]) if repeat else None
         for path in tests:
             try:
-                with reader.open(path) as test:
-                    scores = dataclasses.asdict(evaluation.score(test))
+                with nullcontext(noisy) if noisy and path == tests[0] else reader.open(path) as test:
+                    scores = dataclasses.asdict(
+                        evaluation.estimate(noisy, test) if noisy else evaluation.score(test)
+                    )
             except (DataError, VolumeFileError) as error:
-                if console.debug:
+                if console.debug or (noisy and path == tests[0]):
                     raise
                 console.error(str(error))
                 continue
+            scores |= {"ssim": None, "qilv": None} if repeat else {}
             rows.append({"file": path} | {key: value for key, value in scores.items() if value is not None})
             if as_json:
                 print(to_json(rows[-1]), flush=True)
     console.warn(evaluation.warnings)
     if rows and as_csv:
         write_csv(sys.stdout, rows)
+    elif rows and repeat and not as_json:
+        cells = [[format(row[key], style) for key, style in _ESTIMATES.values()] for row in rows]
+        print_table(list(_ESTIMATES), cells, right=range(1, len(_ESTIMATES)))
     elif rows and not as_json:
         print_records(rows, rows[0])
     return 0 if len(rows) == len(tests) else FAILED

@@ -8,7 +8,8 @@ from scipy import stats
 from support.volumes import noisy_ball, random_volume
 
 import eaad
-from eaad.simulation.added_noise import KINDS, AddedNoise, NoisySupply, add_noise
+from eaad.simulation.added_noise import NoisySupply, add_noise
+from eaad.simulation.noise_request import KINDS, AddedNoise
 from eaad.simulation.phantoms import phantom
 from eaad.volumes.supplies import ArraySupply, as_volume
 
@@ -23,6 +24,7 @@ ROOT3 = np.sqrt(3)
         ("uniform", 6, stats.uniform(14, 12), 1),
         ("poisson", 4, stats.poisson(5), 4),
         ("speckle", 0.2, stats.uniform(20 - 4 * ROOT3, 8 * ROOT3), 1),
+        ("gamma", 0.25, stats.gamma(16, scale=20 / 16), 1),
     ],
 )
 def test_four_moments_of_each_distribution(kind, level, law, scale):
@@ -100,6 +102,12 @@ def test_what_is_not_finite_stays_and_the_rest_is_clipped(kind):
         {"kind": "gauss", "level": 1},
         {"level": 1, "clip": (5, 1)},
         {"level": 1, "seed": -1},
+        {"level": 1, "coils": 4},
+        {"kind": "rician", "level": 1, "coils": 0},
+        {"kind": "poisson", "level": 1, "correlation": 1},
+        {"level": 1, "correlation": (1, 1)},
+        {"level": 1, "correlation": -1},
+        {"snr": 1, "noise_map": random_volume()},
     ],
 )
 def test_bad_arguments_are_refused(options):
@@ -115,6 +123,9 @@ def test_bad_arguments_are_refused(options):
         (-random_volume(), {"level": "5%"}, "no positive maximum"),
         (np.ones((4, 4)), {"kind": "salt-pepper", "level": 0.1}, "constant"),
         (random_volume(), {"kind": "salt-pepper", "snr": -20}, "cannot bring"),
+        (np.ones((4, 4)), {"noise_map": -np.ones((4, 4))}, "level of -1"),
+        (np.ones((4, 4)), {"noise_map": np.full((4, 4), np.nan)}, "level of nan"),
+        (np.ones((4, 4)), {"noise_map": np.ones((4, 5))}, "another grid"),
         (np.zeros((4, 4)), {"snr": 10}, "all zero"),
         (np.full((4, 4), np.nan), {"snr": 10}, "no finite"),
     ],
@@ -153,3 +164,67 @@ def test_the_command_offers_every_kind():
     from eaad_cli.commands import add_noise as command
 
     assert command.KINDS == KINDS
+
+
+def test_a_seed_gives_what_plain_numpy_draws():
+    clean, shape = random_volume((5, 4, 3)).astype(float), (3, 4, 5)
+    draws = {
+        "gaussian": lambda random: clean.T + random.normal(0, 0.5, shape),
+        "uniform": lambda random: clean.T + random.uniform(-0.5, 0.5, shape),
+        "poisson": lambda random: random.poisson(clean.T / 0.5) * 0.5,
+        "rician": lambda random: np.hypot(
+            *np.moveaxis(random.normal(0, 0.5, (*shape, 2)) + clean.T[..., None] * [1, 0], 3, 0)
+        ),
+    }
+    for kind, draw in draws.items():
+        noisy = add_noise(clean, kind, 0.5, seed=3, dtype="float64")
+        np.testing.assert_array_equal(noisy.T, draw(np.random.default_rng(3)))
+
+
+def test_coils_give_a_noncentral_chi_and_the_asked_snr():
+    values = add_noise(np.full((40, 40, 20), 20.0), "rician", 5, coils=4, seed=0)
+    assert stats.kstest(np.square(values / 5).ravel(), stats.ncx2(8, 16).cdf).statistic < 0.02
+    clean = noisy_ball((48, 48, 32))[1] - 39.9
+    error = add_noise(clean, "rician", snr=10, coils=8, seed=0) - clean
+    assert 10 * np.log10(np.sum(clean**2) / np.sum(error**2)) == pytest.approx(10, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "level"),
+    [("gaussian", 20), ("rician", 20), ("gamma", 0.02), ("speckle", 0.02), ("uniform", 20 * ROOT3)],
+)
+def test_correlated_noise_keeps_its_level_and_has_the_width_of_each_axis(kind, level):
+    noise = add_noise(np.full((48, 48, 48), 1e3), kind, level, correlation=(1, 0, 0.8), seed=0) - 1e3
+    assert noise.std() == pytest.approx(20, rel=0.03)
+    assert noise[[0, -1]].std() == pytest.approx(20, rel=0.08)
+    lags = [np.mean(noise * np.roll(noise, 1, axis)) / noise.var() for axis in range(3)]
+    assert lags == pytest.approx([np.exp(-1 / 4), 0, np.exp(-1 / (4 * 0.8**2))], abs=0.06)
+
+
+@given(st.sampled_from(KINDS), st.integers(1, 9))
+def test_a_map_scales_the_level_in_any_blocks(kind, planes):
+    clean, levels = random_volume((5, 4, 9, 2)), np.full((5, 4, 9), 0.25)
+    options = {"seed": 1, "correlation": None if kind in ("poisson", "salt-pepper") else 0.7}
+    np.testing.assert_array_equal(
+        add_noise(clean, kind, 2 if kind != "salt-pepper" else 1, noise_map=levels, **options),
+        add_noise(clean, kind, 0.5 if kind != "salt-pepper" else 0.25, **options),
+    )
+    levels[:, :, 4] = 0
+    whole = add_noise(clean, kind, noise_map=levels, **options)
+    np.testing.assert_array_equal(whole[:, :, 4], clean[:, :, 4])
+    supplies = [ArraySupply(as_volume(each), "x") for each in (clean, levels)]
+    supply = NoisySupply(supplies[0], AddedNoise(kind, 1, **options), "float32", supplies[1])
+    np.testing.assert_array_equal(np.concatenate(list(supply.blocks(planes))).ravel(), whole.T.ravel())
+
+
+def test_the_command_takes_a_map_a_correlation_and_coils(cli):
+    clean, levels = random_volume(), random_volume() / 50
+    eaad.write("in.nrrd", clean)
+    eaad.write("map.nrrd", levels)
+    options = "--type rician --noise-map map.nrrd --correlation 1,1,0 --coils 3 --seed 2"
+    cli("add-noise", "in.nrrd", "out.nrrd", *options.split())
+    noisy = eaad.read("out.nrrd")
+    expected = add_noise(clean, "rician", noise_map=levels, correlation=(1, 1, 0), coils=3, seed=2)
+    np.testing.assert_array_equal(noisy.data, expected)
+    assert "correlation=1,1,0 coils=3 mapped=True" in noisy.header.history[-1]
+    cli("add-noise", "in.nrrd", "bad.nrrd", "--level", 1, "--correlation", "wide", status=2)

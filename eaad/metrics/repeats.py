@@ -1,0 +1,75 @@
+"""The true error of a denoised volume, estimated from a second acquisition in place of a truth.
+
+With a and b equally noisy and independent, the error of f(a) is mean((f(a) − b)²) − mean((a − b)²)/2.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eaad.errors import DataError
+from eaad.volumes.supplies import Supply, frames_of
+from eaad_filters.solver.greyscale import selected
+
+_BOX = 8
+"""Boxes of this side are taken to have independent noise."""
+
+
+class Estimate(NamedTuple):
+    voxels: int
+    lost: int
+    """Voxels that are finite in both acquisitions, and not in the result."""
+    power: float
+    """The truth's mean square."""
+    error: float
+    error_uncertainty: float
+    gain: float
+    gain_uncertainty: float
+
+
+def estimate_error(
+    repeat: Supply, noisy: Supply, test: Supply, mask: Supply | None, foreground: bool
+) -> Estimate:
+    """The uncertainty comes from how much neighbouring boxes disagree, so it allows for correlated noise."""
+    supplies = [repeat, noisy, *([] if test is noisy else [test]), *([mask] if mask else [])]
+    feeds = [itertools.chain.from_iterable(frames_of(each, _BOX, repeat.header.frames)) for each in supplies]
+    sums, products = np.zeros(5), np.zeros((2, 2))
+    for blocks in zip(*feeds, strict=False):
+        b, a, found = (blocks[at].astype(np.float64) for at in (0, 1, 1 if test is noisy else 2))
+        wanted = np.isfinite(a) & np.isfinite(b) & (selected(blocks[-1]) if mask else True)
+        wanted &= b > 0 if foreground else True
+        chosen = wanted & np.isfinite(found)
+        a, b, found = (np.where(chosen, each, 0) for each in (a, b, found))
+        noise = np.square(a - b) / 2
+        error = np.square(found - b) - noise
+        sums += chosen.sum(), (wanted & ~chosen).sum(), (a * b).sum(), noise.sum(), error.sum()
+        gaps = np.array([_gaps(noise), _gaps(error)])
+        products += (gaps[:, np.newaxis] * gaps).sum(axis=2)
+    voxels, lost, power, noise_sum, error_sum = sums.tolist()
+    if not voxels:
+        raise DataError(
+            f"nothing to score: no chosen voxel is finite in {repeat.name}, {noisy.name} and {test.name}"
+        )
+    if not noise_sum:
+        raise DataError(f"{noisy.name} equals {repeat.name}, so it is no independent acquisition")
+    gain = spread = math.nan
+    if error_sum > 0:
+        slopes = np.array([1 / noise_sum, -1 / error_sum]) * (10 / math.log(10))
+        gain = 10 * math.log10(noise_sum / error_sum)
+        spread = math.sqrt(max((np.outer(slopes, slopes) * products).sum(), 0))
+    uncertainty = math.sqrt(products[1, 1]) / voxels
+    return Estimate(int(voxels), int(lost), power / voxels, error_sum / voxels, uncertainty, gain, spread)
+
+
+def _gaps(values: np.ndarray) -> np.ndarray:
+    """The differences between the sums of pairs of boxes. Their squares add up to the total's variance."""
+    plane = values.sum(axis=0)
+    plane = np.add.reduceat(plane, range(0, len(plane), _BOX), axis=0)
+    width = plane.shape[1]
+    starts = np.linspace(0, width, 2 * max(width // (2 * _BOX), 1), endpoint=False).astype(int)
+    boxes = np.add.reduceat(plane, starts, axis=1)
+    return (boxes[:, ::2] - boxes[:, 1::2]).ravel()
