@@ -16,8 +16,6 @@ from eaad.jobs.presets import preset_names
 FOLDER = Path(__file__).with_name("defaults")
 # Of the change that the filter makes. With and without fused multiply-add, results differ by 1e-4 at most.
 TOLERANCE = 0.005
-# The edge-aware filter's checkerboard on the ball amplifies rounding, to 0.13.
-LOOSER = {"diffuse-eaad": 0.3, "preset-denoising": 0.3}
 
 
 def noisy_volume():
@@ -44,7 +42,7 @@ CHANGES = {
 def test_the_default_result_is_the_stored_one(name):
     stored = np.load(FOLDER / f"{name}.npy").astype(float)
     assert np.linalg.norm(stored) > 0
-    assert np.linalg.norm(CHANGES[name]() - stored) <= LOOSER.get(name, TOLERANCE) * np.linalg.norm(stored)
+    assert np.linalg.norm(CHANGES[name]() - stored) <= TOLERANCE * np.linalg.norm(stored)
 
 
 if __name__ == "__main__":

@@ -33,13 +33,12 @@ def test_the_keys_of_a_version_1_report(cli):
         assert set((keys + more).split()) <= set(report)
 
 
-def test_a_version_1_checkpoint_resumes(cli):
+def write_version_1_checkpoint(method, values):
     """Written out here field by field, so that a change of the format cannot pass unseen."""
     eaad.write("in.nrrd", DATA)
     planes, state = np.ascontiguousarray(DATA.T), np.full((4, 5, 6), 7, np.float32)
-    values = {"sigma": 1.0, "rho": 1.0, "lambda": 2, "eta": 0.0, "order": 2, "dt": 0.4, "iters": 25}
-    values |= {"stop": "iters", "tolerance": 0.0}
-    run = {"command": "diffuse", "method": "eaad", **values, "intensity_range": [0.0, 255.0]}
+    values = {**values, "eta": 0.0, "order": 2, "dt": 0.4, "iters": 25, "stop": "iters", "tolerance": 0.0}
+    run = {"command": "diffuse", "method": method, **values, "intensity_range": [0.0, 255.0]}
     run |= {"ignore_spacing": None, "masked": None, "shape": [6, 5, 4], "spacing": [1.0, 1.0, 1.0]}
     run |= {"lattice": "cc", "input_type": "float32", "observers": [], "byte_order": sys.byteorder}
     save = {
@@ -55,6 +54,17 @@ def test_a_version_1_checkpoint_resumes(cli):
     Path("saved/eaad-frame-0/saves.json").write_text(
         json.dumps({"input_sha256": digest, "saves": {"loop 1": save}})
     )
-    outcome = cli("diffuse", "in.nrrd", "out.nrrd", "--intensity-range", 0, 255, "--checkpoint", "saved")
-    assert "after step 20" in outcome.err
+    return "diffuse", "in.nrrd", "out.nrrd", "--intensity-range", 0, 255, "--checkpoint", "saved"
+
+
+def test_a_version_1_checkpoint_resumes(cli):
+    assert "after step 20" in cli(*write_version_1_checkpoint("km", {"k": 40.0}), "--method", "km").err
     np.testing.assert_allclose(eaad.read("out.nrrd").data, 7, atol=1e-4)
+
+
+def test_a_version_1_checkpoint_of_a_method_that_has_changed_starts_again(cli):
+    assert (
+        "starts again"
+        in cli(*write_version_1_checkpoint("eaad", {"sigma": 1.0, "rho": 1.0, "lambda": 2})).err
+    )
+    np.testing.assert_array_equal(eaad.read("out.nrrd").data, eaad.diffuse(DATA, intensity_range=(0, 255)))

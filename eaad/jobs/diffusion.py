@@ -10,6 +10,7 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values, no_effect
 from eaad_filters.methods.registry import DEFAULT_METHOD, find_method
 from eaad_filters.noise.denoiser import Denoiser, remove_noise
+from eaad_filters.solver.loss import removed_over_noise
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.timeloop import evolve
@@ -20,6 +21,8 @@ class Diffusion:
     method: Method | Denoiser
     given: Values
     allow_unstable: bool = False
+    judges_loss: bool = False
+    """Whether the report compares the change with the noise. That needs the result, so it is not lazy."""
     command = "diffuse"
 
     @classmethod
@@ -54,15 +57,21 @@ class Diffusion:
 
     def idle_options(self, grid: Grid) -> list[str]:
         values = self.parameters(grid)
-        stable = not (isinstance(self.method, Method) and self.method.is_unstable(values, grid))
-        needless = no_effect(allow_unstable=self.allow_unstable and stable and "on a stable time step")
-        return self.method.idle_parameters(self.given, values) + needless
+        method = self.method
+        matters = isinstance(method, Method) and (
+            method.is_unstable(values, grid) or method.unguarded.keys() - self.given
+        )
+        needless = no_effect(allow_unstable=self.allow_unstable and not matters and "on a stable time step")
+        return self.method.idle_parameters(self.given, values, grid) + needless
 
     def perform(self, run: Run) -> dict[str, Any]:
         values = self.method.resolve(self.given, run.scene.grid, self.allow_unstable)
         if isinstance(self.method, Denoiser):
             return describe_run(remove_noise(run, self.method, values), values)
-        return describe_run(evolve(run, self.method, values), values)
+        facts = describe_run(evolve(run, self.method, values), values)
+        if self.judges_loss:
+            facts["removed_over_noise"] = removed_over_noise(run.scene, run.scale)
+        return facts
 
 
 def describe_run(run: Run, resolved: Values) -> dict[str, Any]:

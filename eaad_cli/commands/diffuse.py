@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -68,11 +69,22 @@ def summarise(report: dict[str, Any]) -> list[str]:
         early = " (the cap came before the automatic stop)"
     shape = "×".join(map(str, report["shape"]))
     noun = "step" if counts == [1] else "steps"
-    return [f"{steps} {noun} of {report['method']}{early} on {shape} in {report['timings']['total']:.2f} s"]
+    done = f"{steps} {noun} of {report['method']}{early} on {shape} in {report['timings']['total']:.2f} s"
+    return [done, *_advice(report)]
+
+
+def _advice(report: dict[str, Any]) -> list[str]:
+    from eaad_filters.solver.loss import CLEARLY
+
+    ratio = max(volume.get("removed_over_noise") or 0 for volume in report["volumes"])
+    if ratio <= CLEARLY:
+        return []
+    better = f"`eaad denoise --method {report['method']}`"
+    return [f"this removed {ratio:.1f} times as much as the noise, so detail too; {better} picks the steps"]
 
 
 def run(source: str, target: str, **options: Any) -> dict[str, Any]:
-    job = take_job(options)
+    job = replace(take_job(options), judges_loss=True)
     from eaad.side_outputs.maps import SavedMap
 
     require_distinct_files(source, target, options)

@@ -33,16 +33,18 @@ def frame(f, spacing, order):
     return squared, np.einsum("...i,...ij,...j", normal, hessian, normal), np.moveaxis(values, -1, 0)
 
 
-def edge_aware_step(f, dt, spacing=(1, 1, 1), sigma=1, rho=1, lambda_=2, eta=0, order=2):
+def edge_aware_step(f, dt, spacing=(1, 1, 1), sigma=1, rho=1, lambda_=2, eta=0, order=2, guard="on"):
     f = f.astype(float)
     _, normal, tangents = frame(f, spacing, order)
-    rate = tangents[0] + eta * normal
+    rate, tau = tangents[0] + eta * normal, 0
     if f.ndim == 3:
         blurred = ndimage.gaussian_filter(f, [rho / step for step in spacing], truncate=3, mode="reflect")
         least, greatest = frame(blurred, spacing, order)[2]
         ratio = np.divide(least, greatest, out=np.ones_like(f), where=greatest != 0)
-        rate += ratio ** (2 * lambda_) * tangents[1]
-    return f + dt * (1 - 0.9 ** ((normal / sigma) ** 2)) * rate
+        tau = ratio ** (2 * lambda_)
+        rate += tau * tangents[1]
+    limit = {2: 1 / 2, 4: 3 / 8}[order] / (1 + tau + eta) if guard == "on" else np.inf
+    return f + np.minimum(dt * (1 - 0.9 ** ((normal / sigma) ** 2)), limit) * rate
 
 
 def mean_curvature_step(f, dt, spacing=(1, 1, 1), order=2):

@@ -36,6 +36,8 @@ class Parameter:
     """Raises for a value that does not fit the volume, before any voxel is read."""
     idle: Callable[[Values], str | bool] | None = None
     """Given all the values, the words for `no_effect` if others switch this one off."""
+    needs_depth: bool = False
+    """Whether it does nothing on a single slice."""
 
     @property
     def limits(self) -> str:

@@ -38,11 +38,15 @@ class Declaration:
     def check(self, given: Values) -> dict[str, Any]:
         return check_values(self.all_parameters, given, f"method {self.name!r}")
 
-    def idle_parameters(self, stated: Container[str], values: Values) -> list[str]:
-        """A warning for each stated parameter that the resolved values switch off."""
-        return no_effect(
-            **{p.name: p.idle(values) for p in self.all_parameters if p.idle and p.name in stated}
-        )
+    def idle_parameters(self, stated: Container[str], values: Values, grid: Grid | None = None) -> list[str]:
+        """A warning for each stated parameter that the resolved values, or the grid, switch off."""
+
+        def cause(parameter: Parameter) -> Any:
+            if parameter.needs_depth and grid and len(grid.axes) < 3:
+                return "on a single slice"
+            return parameter.idle and parameter.idle(values)
+
+        return no_effect(**{each.name: cause(each) for each in self.all_parameters if each.name in stated})
 
     def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
         """Every parameter's value for a run on this grid; None for those that are left to be measured."""
@@ -98,6 +102,8 @@ class Method(Declaration):
     """Whether `denoise` sets its `noise_level` and `strength`, in place of choosing its steps."""
     in_trials: Values = field(default_factory=dict)
     """Values that replace the run's while `denoise` tries out numbers of steps on small samples."""
+    unguarded: Values = field(default_factory=dict)
+    """The defaults under --allow-unstable, if the method guards itself against too long a step."""
 
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:
@@ -105,7 +111,7 @@ class Method(Declaration):
         return (*self.parameters, *timing, *stopping_parameters(self.iterations, self.stop))
 
     def resolve(self, given: Values, grid: Grid, allow_unstable: bool = False) -> dict[str, Any]:
-        values = super().resolve(given, grid)
+        values = super().resolve({**self.unguarded, **given} if allow_unstable else given, grid)
         if self.stable_step:
             limit = float(f"{self.stable_step(values, grid):.6g}")  # as printed, so that it can be typed back
             if values["dt"] is None:

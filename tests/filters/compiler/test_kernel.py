@@ -1,12 +1,17 @@
 import pickle
+import types
 
 import numpy as np
 import pytest
+from support.lanes import at_every_width
+from support.volumes import noisy_ball
 
+import eaad
+from eaad_filters.compiler import expr
 from eaad_filters.compiler.expr import LANES, exp, maximum, sqrt, where
-from eaad_filters.compiler.jit import cache
+from eaad_filters.compiler.jit import cache, loader, numba_support
 from eaad_filters.compiler.jit.fingerprint import fingerprint
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel, kernel
 from eaad_filters.compiler.jit.vectors import any_lane, load, splat, store
 
 
@@ -56,6 +61,65 @@ def test_an_edit_to_a_helper_or_a_constant_changes_the_fingerprint():
 
     assert version("x + LIMIT", 1) == version("x + LIMIT", 1)
     assert len({version("x + LIMIT", 1), version("x - LIMIT", 1), version("x + LIMIT", 2)}) == 3
+
+
+def test_what_a_kernel_reaches_through_a_module_is_compiled_as_it_is_now():
+    module, result = types.ModuleType("settings"), np.zeros(1)
+
+    def outer(result):
+        result[0] = module.helper(module.LIMIT)
+
+    for limit, helper in ((1, lambda x: x + 1), (5, lambda x: x + 1), (5, lambda x: x - 1)):
+        module.LIMIT, module.helper = limit, helper
+        kernel(outer)(result)
+        assert result[0] == helper(limit)
+
+
+@fitted_kernel
+def mark_lanes(result):
+    store(result, 0, LANES + expr.LANES)
+
+
+def test_a_fitted_kernel_sees_the_processors_width():
+    def marked():
+        mark_lanes(result := np.zeros(LANES, np.float32))
+        return result[result > 0].tolist()
+
+    assert at_every_width(marked) == [[2 * lanes] * lanes for lanes in (16, 8, 4)]
+
+
+@pytest.mark.parametrize("method", ["ball-scale", "directional"])
+def test_the_width_changes_no_byte_of_a_method(method):
+    data = noisy_ball((21, 12, 10))[0]
+    assert len(set(at_every_width(lambda: eaad.diffuse(data, method, iters=1).tobytes(), (16, 8)))) == 1
+
+
+@pytest.fixture
+def future_numba(tmp_path, monkeypatch):
+    """Gives a kernel that must be compiled, though the cache holds it for another Numba."""
+
+    def double(values):
+        store(values, 0, load(values, 0) * 2)
+
+    monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(loader, "_addresses", {})
+    kernel(double)(np.ones(LANES, np.float32))
+    monkeypatch.setattr(numba_support, "numba_identity", lambda: "a later one")
+    monkeypatch.setattr("numba.version_info", types.SimpleNamespace(short=(9, 0)))
+    monkeypatch.delattr("eaad_filters.compiler.jit.through_numba._only_lowering")
+    return kernel(double)
+
+
+def test_an_unknown_numba_is_used_without_its_private_parts(future_numba):
+    future_numba(values := np.ones(LANES, np.float32))
+    np.testing.assert_array_equal(values, 2)
+
+
+@pytest.mark.parametrize("broken", [lambda *_: 1 / 0, lambda function, kinds: lambda words: None])
+def test_an_unknown_numba_that_fails_or_is_wrong_is_refused(future_numba, monkeypatch, broken):
+    monkeypatch.setattr("eaad_filters.compiler.jit.through_numba.unpacking", broken)
+    with pytest.raises(OSError, match=r"cannot work with the Numba that is installed .*pip install"):
+        future_numba(np.ones(LANES, np.float32))
 
 
 @pytest.mark.parametrize("damage", [lambda code: b"", lambda code: code[:-1], lambda code: code[:-1] + b"!"])

@@ -1,14 +1,18 @@
+from unittest import mock
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from support.lanes import at_every_width
 from support.volumes import apply_operator, coordinates, random_volume
 
 from eaad_filters.calculus.derivatives import gradient, hessian
 from eaad_filters.calculus.smoothing import box_mean, gaussian
 from eaad_filters.compiler.expr import exp2, where
 from eaad_filters.compiler.fields import GREY_LIMIT, Staged, U, per_slice, staged_together
+from eaad_filters.compiler.jit import tables
 from eaad_filters.compiler.sweep import layout, sweep
 from eaad_filters.core.grid import Grid, mirror
 
@@ -47,6 +51,34 @@ def test_gaussian_is_scipys(narrow_bands, shape):
     blurred = apply_operator(lambda grid: sweep(grid, u=gaussian(U, grid, 1.0).here), data, spacing)
     expected = ndimage.gaussian_filter(data.astype(float), [1 / step for step in spacing], truncate=3)
     np.testing.assert_allclose(blurred, expected, atol=1e-4)
+
+
+def several_stages(grid):
+    first, second = staged_together(U[2, 0, 0] * U[-1, 1, 1] + 3, 1 / U[1, -1, -1])
+    third = Staged(first[-1, 1, -1] * 0.3 + second[2, 2, 0])
+    return sweep(grid, v=third[1, -1, 1] - first.here + U[0, 2, 0])
+
+
+@settings(max_examples=150)
+@given(
+    st.tuples(st.integers(14, 70), st.integers(2, 30), st.integers(2, 9)), st.integers(0, 2**32), st.data()
+)
+def test_skipping_constant_regions_changes_no_bit(narrow_bands, shape, seed, data):
+    random, lattice = np.random.default_rng(seed), data.draw(st.sampled_from(["cc", "bcc"]))
+    volume = np.empty(shape, np.float32)
+    volume[:] = random.choice([0.0, -0.0, 7.0, np.nan], data.draw(st.sampled_from([1, shape[2]])))
+    for _ in range(data.draw(st.integers(0, 3))):
+        box = tuple(slice(at := random.integers(size), at + random.integers(1, 6)) for size in shape)
+        volume[box] = random.choice([0.0, -0.0, 5.0], volume[box].shape)
+    found = apply_operator(several_stages, volume, lattice=lattice, threads=2, field="v")
+    with mock.patch.object(layout, "_kind", return_value=tables.RUNS_IN_FULL):
+        in_full = apply_operator(several_stages, volume, lattice=lattice, field="v")
+    assert found.tobytes() == in_full.tobytes()
+
+
+def test_the_width_of_the_vectors_changes_no_bit():
+    data = np.pad(random_volume((9, 5, 4)), ((14, 14), (6, 0), (0, 3)), constant_values=2)
+    assert len(set(at_every_width(lambda: apply_operator(several_stages, data, field="v").tobytes()))) == 1
 
 
 def test_box_mean_is_scipys():

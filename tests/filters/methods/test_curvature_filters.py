@@ -44,6 +44,28 @@ def test_edge_aware_step_matches_float64(options):
     assert_one_step_agrees(found, reference.edge_aware_step(data, 0.125, **options))
 
 
+@pytest.mark.parametrize(("dt", "options"), [(0.4, {}), (0.3, {"order": 4}), (0.28, {"eta": 0.3})], ids=str)
+def test_the_guard_shortens_the_step_unless_the_papers_scheme_is_asked_for(dt, options):
+    data, _ = noisy_ball((27, 22, 20))
+    guarded, papers = (reference.edge_aware_step(data, dt, guard=each, **options) for each in ("on", "off"))
+    assert rms(guarded - papers) > 0.3
+    assert_one_step_agrees(diffuse_literally(data, iters=1, dt=dt, **options), guarded)
+    assert_one_step_agrees(diffuse_literally(data, iters=1, dt=dt, allow_unstable=True, **options), papers)
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 4}, {"spacing": (1, 1.04, 1.02)}, {"rho": 0}], ids=str)
+def test_a_noisy_ball_gets_no_checkerboard(options):
+    x, y, z = coordinates((32, 32, 32))
+    data = 30 + 200.0 * (x * x + y * y + z * z < 100) + np.random.default_rng(0).normal(0, 15, x.shape)
+
+    def ripple(**more):
+        a, b, c = (diffuse_literally(data, iters=steps, **options, **more) for steps in (23, 24, 25))
+        return np.abs(a - 2 * b + c).max() / 4
+
+    assert ripple() < 6
+    assert options or ripple(guard="off") > 25
+
+
 @pytest.mark.parametrize(
     ("method", "step", "options"),
     [
@@ -118,7 +140,8 @@ def test_the_papers_spheres_keep_their_size_at_sigma_40():
 def test_where_the_gradient_vanishes_a_spike_decays_and_a_line_stays():
     spike, line = np.zeros((2, 15, 15, 15), np.float32)
     spike[7, 7, 7] = line[7, :, 7] = 255
-    assert eaad.diffuse(spike, iters=10).max() == pytest.approx(1.3, abs=0.1)
+    assert eaad.diffuse(spike, iters=1).max() < 1e-3
+    assert eaad.diffuse(spike, iters=10, guard="off").max() == pytest.approx(1.3, abs=0.1)
     np.testing.assert_allclose(eaad.diffuse(line), line, atol=1e-3)
 
 

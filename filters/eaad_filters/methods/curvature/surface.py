@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 from eaad_filters.calculus.bcc import NEIGHBOURS, coupled_hessian
 from eaad_filters.calculus.derivatives import Symmetric, Vector, gradient, hessian
-from eaad_filters.compiler.expr import Expr, as_expr, copysign, maximum, minimum, sqrt, where, where_rarely
+from eaad_filters.compiler.expr import (
+    Expr,
+    Operand,
+    as_expr,
+    copysign,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+    where_rarely,
+)
 from eaad_filters.compiler.fields import Field, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Operator
@@ -68,7 +78,7 @@ def _steepest_axis(h: Symmetric) -> Vector:
     return Vector(*(where(is_it, 1, 0) for is_it in (is_x, is_y, ~(is_x | is_y))))
 
 
-def advance(rate: Expr, dt: float, grid: Grid, sharpens: bool = False) -> Operator:
+def advance(rate: Expr, dt: Operand, grid: Grid, sharpens: bool = False) -> Operator:
     """One explicit step of U_t = rate.
 
     These schemes have no maximum principle. Where that would let values grow without bound, under backward
@@ -88,4 +98,9 @@ def tangent_step_limit(grid: Grid, order: int, directions: float) -> float:
         if len(grid.axes) < 3:
             raise ParameterError("a BCC volume needs at least two samples along each axis")
         directions = max(directions, 2)  # along a face diagonal one direction responds almost as two
-    return 2 / (directions * _STEEPEST_RESPONSE[grid.lattice, order])
+    return one_direction_limit(grid, order) / directions
+
+
+def one_direction_limit(grid: Grid, order: int) -> float:
+    """The step at which diffusion along one axis turns the finest ripple over, and no more."""
+    return 2 / _STEEPEST_RESPONSE[grid.lattice, order]
