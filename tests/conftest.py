@@ -1,8 +1,10 @@
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -17,6 +19,26 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--reseed", type=int, default=0, metavar="N", help="Draw the tests' noise from other seeds."
+    )
+
+
+def pytest_configure(config):
+    """A statistical test must hold for any seed. Tests of stored results hold for their own alone."""
+    if not (shift := config.getoption("--reseed")):
+        return
+    default_rng = np.random.default_rng
+
+    def reseeded(seed=None):
+        caller = Path(sys._getframe(1).f_code.co_filename)
+        is_noise = caller.is_relative_to(Path(__file__).parent) or caller.stem == "added_noise"
+        return default_rng([shift, seed] if is_noise and isinstance(seed, int) else seed)
+
+    np.random.default_rng = reseeded
 
 
 @pytest.fixture(scope="session")

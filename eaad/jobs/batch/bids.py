@@ -81,7 +81,8 @@ def ignore_side_outputs(out_dir: Path, names: list[str]) -> None:
     """BIDS has no names for reports and the like, so its validator is told to pass over them."""
     path = out_dir / ".bidsignore"
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
-    if new := [f"*.{name}" for name in names if f"*.{name}" not in lines]:
+    patterns = ["*_desc-*_dwi.bval", "*_desc-*_dwi.bvec", *(f"*.{name}" for name in names)]
+    if new := [each for each in patterns if each not in lines]:
         with atomic_path(path, force=True) as temporary:
             temporary.write_text("\n".join((*lines, *new, "")), "utf-8")
 
@@ -102,10 +103,10 @@ def write_sidecars(root: Path, source: Path, target: Path) -> None:
     _write(Path(f"{stem}.json"), metadata)
     for extension, other in _TABLES:
         if found := list(_applicable(root, source, entities, other or suffix, extension)):
-            # A table of another suffix describes the acquisition, so it keeps the input's entities.
-            name = "_".join((*entities, other)) if other else Path(stem).name
-            with atomic_path(target.with_name(name + extension), force=True) as temporary:
-                shutil.copyfile(found[-1], temporary)
+            # The validator wants the input's entities; other tools look for the image's own name.
+            for name in {"_".join((*entities, other or suffix)), *([] if other else [Path(stem).name])}:
+                with atomic_path(target.with_name(name + extension), force=True) as temporary:
+                    shutil.copyfile(found[-1], temporary)
 
 
 def _in_source(reference: str, subject: str) -> str:

@@ -108,5 +108,6 @@ def test_a_bids_data_set_becomes_a_derivative(cli):
     field_map = json.loads((out / "sub-01/fmap/sub-01_dir-AP_desc-smooth_epi.json").read_text())
     assert field_map["IntendedFor"] == [f"bids:source:{bold}.nii"]
     assert (out / "sub-01/dwi/sub-01_desc-smooth_dwi.bval").read_text() == "0\n"
-    assert (out / ".bidsignore").read_text() == "*.report.json\n"
+    assert (out / "sub-01/dwi/sub-01_dwi.bval").exists()
+    assert "*.report.json" in (out / ".bidsignore").read_text().split()
     assert not done(cli(*run))
