@@ -123,7 +123,9 @@ def _run_batch(
     single_command(name).take_job(dict(options))  # a wrong parameter is one error, not one for each file
     if not (inputs := [*inputs, *(read_list(from_list) if from_list else ())]):
         raise click.UsageError("there is no input; name some, or give --from-list")
-    layout = Layout(Path(out_dir), _checked_suffix(suffix), desc)
+    if suffix and options["format"]:
+        raise click.UsageError("--format writes folders, which have no suffix; give it or --suffix")
+    layout = Layout(Path(out_dir), _checked_suffix(suffix), desc, bool(options["format"]))
     plan = Plan.of(inputs, layout, root, named_paths(options, SIDE_INPUTS))
     _notice_a_moved_root(plan, refuse=resume and not (root or options["force"]))
     pairings = plan.shard(*shard)
@@ -171,6 +173,8 @@ def _data_set(plan: Plan) -> Path | None:
 
     layout = plan.layout
     if not (plan.root and bids.is_data_set(plan.root)) or plan.root.resolve() == layout.out_dir.resolve():
+        return None
+    if layout.as_folders:
         return None
     if layout.suffix not in (None, ".nii", ".nii.gz", ".ome.tif", ".ome.zarr"):
         console.warn([f"BIDS has no {layout.suffix} files, so {layout.out_dir} is not made a derivative."])

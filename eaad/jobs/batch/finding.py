@@ -13,13 +13,14 @@ from pathlib import Path
 
 from eaad.errors import DataError, ParameterError
 from eaad.jobs.batch import bids
-from eaad_formats import VolumeFileError, open_volume, split_suffix
-from eaad_formats.core.inputs import files_in, is_dicom_file, is_zarr_store
-from eaad_formats.core.registry import DICOM, TIFF, format_by_suffix
+from eaad.volumes.finding import volumes_in
+from eaad_formats import split_suffix
+from eaad_formats.core.companions import SUFFIXES as _SIDECARS
+from eaad_formats.core.inputs import is_zarr_store
+from eaad_formats.core.registry import format_by_suffix
 from eaad_formats.core.text import as_utf8
 
 _DATA_SUFFIX_OF = {".nhdr": ".raw", ".mhd": ".raw", ".hdr": ".img"}
-_SIDECARS = ".json", ".bval", ".bvec"
 
 
 def read_list(path: str) -> list[str]:
@@ -55,7 +56,7 @@ def expand(text: str, out_dir: Path) -> tuple[Path, list[Path]]:
         raise ParameterError("a batch reads files, not standard input; for a list of names use --from-list -")
     if path.exists() or not glob.has_magic(text):
         folders = _folders(path, out_dir, _may_hold_volumes) if path.is_dir() else ()
-        inner = _without_companions([each for folder in folders for each in _volumes_in(folder)]) or [path]
+        inner = _without_companions([each for folder in folders for each in volumes_in(folder)]) or [path]
         return absolute(path).parent if path in inner else path, inner
     anchor = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), path.parts))
     matches = _once(_matches(anchor, path.parts[len(anchor.parts) :], out_dir))
@@ -90,7 +91,7 @@ def _matches(folder: Path, parts: Sequence[str], out_dir: Path) -> Iterator[Path
         yield folder
     elif folder.is_dir() and parts[0] == "**":
         for each in _folders(folder, out_dir):
-            yield from _matches(each, parts[1:], out_dir) if parts[1:] else _volumes_in(each)
+            yield from _matches(each, parts[1:], out_dir) if parts[1:] else volumes_in(each)
     elif folder.is_dir():
         for name in sorted(glob.glob(parts[0], root_dir=folder)):  # noqa: PTH207
             yield from _matches(folder / name, parts[1:], out_dir)
@@ -122,25 +123,3 @@ def _without_companions(paths: list[Path]) -> list[Path]:
     volumes = (split_suffix(path)[0] for path in paths if format_by_suffix(path))
     companions |= {Path(stem + suffix) for stem in volumes for suffix in _SIDECARS}
     return [path for path in paths if path not in companions]
-
-
-def _volumes_in(folder: Path) -> list[Path]:
-    """A Zarr store is one volume, and so are the DICOM files, or the TIFF slices, of one folder."""
-    if is_zarr_store(folder):
-        return [folder]
-    formats = {path: format_by_suffix(path) for path in files_in(folder)}
-    named = [path for path, format in formats.items() if format not in (None, DICOM)]
-    others = (path for path, format in formats.items() if format in (None, DICOM))
-    dicom = [path for path in others if path.name != "DICOMDIR" and is_dicom_file(path)]
-    slices = dicom or (named if all(formats[path] is TIFF for path in named) else [])
-    if len(slices) > 1 and _is_one_slice(slices[0]):
-        return [folder, *(named if dicom else ())]
-    return [*named, *dicom]
-
-
-def _is_one_slice(path: Path) -> bool:
-    try:
-        with open_volume(path) as source:
-            return source.header.shape[2] == 1
-    except VolumeFileError:
-        return True

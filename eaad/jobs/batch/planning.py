@@ -33,6 +33,7 @@ class Layout:
     suffix: str | None = None
     desc: str | None = None
     """A label for BIDS's entity `desc`."""
+    as_folders: bool = False
 
     def target(self, source: Path, root: Path | None) -> Path:
         """Without a root, as for inputs on several drives, each drive becomes a folder."""
@@ -43,6 +44,7 @@ class Layout:
         # A raw file's name states its type, which the output may not have.
         own = own if format and format.writer and format is not RAW else _FALLBACK_SUFFIX
         stem = stem if format else str(relative)
+        own = "" if self.as_folders else own
         return self.out_dir / (
             (bids.with_desc(stem, self.desc) if self.desc else stem) + (self.suffix or own)
         )
