@@ -27,6 +27,7 @@ from eaad_cli.output import to_json
 from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths, named_paths
 from eaad_cli.reading import Reader
 from eaad_formats import check_path, split_suffix
+from eaad_formats.core import companions
 from eaad_formats.core.registry import own_the_process
 
 # Every other option counts as a setting, so a new one is verified without being named here.
@@ -71,7 +72,7 @@ def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
         return _left_out(source, kind)
     if source.exists() and not (source.is_file() or source.is_dir()):
         raise DataError(f"{source} is a pipe or a device, and a batch reads its inputs more than once")
-    options, beside = dict(task.options), [*map(Path, named_paths(task.options, SIDE_OUTPUTS))]
+    options, beside = dict(task.options), _beside(task)
     job, reader = command.take_job(options), Reader.take(options)
     with ExitStack() as stack:
         paths = {"input": task.source} | {role: task.options.get(role) for role in SIDE_INPUTS}
@@ -103,6 +104,15 @@ def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
     return "done", {"report": _filter(task, command, receipt, beside)}
 
 
+def _beside(task: Task) -> dict[str, Path]:
+    """The files whose change or loss means that the work is done again: side outputs, and sidecars."""
+    paths = [*map(Path, named_paths(task.options, SIDE_OUTPUTS))]
+    sidecars = (Path(split_suffix(task.source)[0] + suffix) for suffix in companions.SUFFIXES)
+    return {path.name: path for path in paths} | {
+        f"input{path.suffix}": path for path in sidecars if path.is_file()
+    }
+
+
 def _left_out(source: Path, kind: str) -> tuple[str, dict[str, Any]]:
     console.warn([f"{source} is left out, as it is {kind}. To filter it, name it as an input."])
     return "skipped", {"output": None}
@@ -117,7 +127,7 @@ def _stated(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _finished(
-    task: Task, command: Any, wanted: Receipt, beside: list[Path], filtering: Filtering
+    task: Task, command: Any, wanted: Receipt, beside: dict[str, Path], filtering: Filtering
 ) -> dict[str, Any] | None:
     """What the summary says of a finished output; None if it is to be made again."""
     target = Path(task.target)
@@ -150,7 +160,7 @@ def _defaults(command: Any, filtering: Filtering) -> dict[str, Any]:
     return command.take_job(options).parameters(filtering.grid)
 
 
-def _filter(task: Task, command: Any, receipt: Receipt, beside: list[Path]) -> dict[str, Any]:
+def _filter(task: Task, command: Any, receipt: Receipt, beside: dict[str, Path]) -> dict[str, Any]:
     target, options = Path(task.target), dict(task.options)
     # What lies there is unfinished, or the user has allowed it to be replaced.
     options["force"] |= task.resume
@@ -159,7 +169,9 @@ def _filter(task: Task, command: Any, receipt: Receipt, beside: list[Path]) -> d
     receipt.save(target)  # from now on, whatever is found there is not taken for finished
     report = command.run(task.source, task.target, reader=Reader.take(options), **options)
     _write_sidecars(task, force=True)
-    outputs = {path.name: fingerprint_of_output(path) or "" for path in (target, *beside)}
+    outputs = {
+        name: fingerprint_of_output(path) or "" for name, path in {target.name: target, **beside}.items()
+    }
     dataclasses.replace(receipt, outputs=outputs).save(target)
     if options["checkpoint"]:
         with suppress(OSError):

@@ -110,8 +110,11 @@ def test_a_checkpoint_is_locked_and_resumes_after_a_sudden_end():
     Path("halting.py").write_text(script)
     command = "diffuse", "in.nii.gz", "out.nrrd", *STEP, "--checkpoint", "saved"
     index = Path("saved/eaad-frame-0/saves.json")
-    with subprocess.Popen([PYTHON, "halting.py", *command], stdin=subprocess.PIPE) as first:
-        wait_for(lambda: index.exists() and '"loop 1"' in index.read_text(), 1800)
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)  # under Wine 8, files will not do
+    with subprocess.Popen([PYTHON, "halting.py", *command], **pipes) as first:
+        wait_for(
+            lambda: first.poll() is not None or (index.exists() and '"loop 1"' in index.read_text()), 1800
+        )
         assert b"another run is using" in run(*command, status=1).stderr
     assert first.returncode == 9
     assert b"resuming from the checkpoint after step 1" in run(*command).stderr

@@ -24,6 +24,7 @@ cat > "$here/python" <<END
 #!/bin/sh
 export WINEPREFIX="$WINEPREFIX" WINEDEBUG=-all WINEDLLOVERRIDES="$WINEDLLOVERRIDES"
 unset PYTHONPATH
+wineserver -p30 < /dev/null > /dev/null 2>&1  # so that each command need not start one
 exec wine "$here/cp313/python.exe" "\$@"
 END
 chmod +x "$here/python"

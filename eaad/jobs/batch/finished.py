@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ class ForeignOutput(DataError):
 
 
 def what_is_unfinished(
-    found: Receipt, wanted: Receipt, target: Path, beside: Iterable[Path], header: Header
+    found: Receipt, wanted: Receipt, target: Path, beside: Mapping[str, Path], header: Header
 ) -> str | None:
     """Why the work must be done again; None if it is finished. `header` is the one that it would write."""
     if found.outputs is None:
@@ -42,8 +43,8 @@ def what_is_unfinished(
         if _whole_header(target, header):
             raise ForeignOutput(target, "has been changed since it was made")
         return f"{target} is damaged or incomplete"
-    for path in beside:
-        if fingerprint_of_output(path) != found.outputs.get(path.name, ""):
+    for name, path in beside.items():
+        if fingerprint_of_output(path) != found.outputs.get(name, ""):
             return f"{path} is missing or has changed"
     return None
 
@@ -81,6 +82,8 @@ def _whole_header(path: Path, expected: Header) -> Header | None:
     try:
         with open_volume(path, raw if format_by_suffix(path) is RAW else ReadOptions()) as volume:
             deque(volume.blocks(planes_per_block(volume.header)), maxlen=0)
-            return volume.header
+            # A folder that has lost some slices still reads as a volume.
+            cut_short = path.is_dir() and math.prod(volume.header.shape) < math.prod(expected.shape)
+            return None if cut_short else volume.header
     except VolumeFileError:
         return None

@@ -35,7 +35,7 @@ class Receipt:
     """The fingerprints of the input and the side inputs, by their roles."""
     revision: int
     outputs: dict[str, str] | None = None
-    """The fingerprints of all that was written, by name. None from the start of the work to its end."""
+    """The fingerprints of what was written and of the sidecars, by name. None while the work goes on."""
     version: str = __version__
 
     @classmethod

@@ -100,6 +100,22 @@ def test_a_missing_side_output_is_made(cli):
     assert status(cli(*RUN, "A", "--report", "r.json")) == "done"
 
 
+def test_a_changed_sidecar_is_carried_over(cli):
+    for text in ("0", "1000"):
+        Path("A/a.bval").write_text(text)
+        assert status(cli(*RUN, "A")) == "done"
+        assert Path("o/a.bval").read_text() == text
+    assert status(cli(*RUN, "A")) == "skipped"
+
+
+def test_a_folder_of_slices_is_verified_as_an_output(cli):
+    run = *RUN, "A", "--format", "tiff-slices"
+    cli(*run)
+    assert cli(*run).json[0]["verified"]
+    max(Path("o/a").iterdir()).unlink()
+    assert status(cli(*run)) == "done"
+
+
 def test_a_run_that_dies_while_replacing_leaves_nothing_that_counts_as_finished(cli, monkeypatch):
     def die_before_the_last_receipt(receipt, target, save=Receipt.save):
         if receipt.outputs:
