@@ -35,9 +35,8 @@ def fill_cache(methods: Sequence[str], spacings: Sequence[Sequence[float]], proc
     except OSError as error:
         cause = f"{error.strerror}. Set EAAD_CACHE_DIR to a folder that can be written"
         raise OSError(error.errno, cause, str(folder)) from error
-    tasks = list(
-        itertools.product(dict.fromkeys(methods or [None]), (denoise, diffuse), [spacings or SPACINGS])
-    )
+    names: list[str | None] = list(dict.fromkeys(methods)) or [None]
+    tasks = list(itertools.product(names, (denoise, diffuse), [spacings or SPACINGS]))
     # Fresh processes: they compile side by side, and hold no code that the cache lacks.
     with ProcessPoolExecutor(min(processes, len(tasks)), multiprocessing.get_context("spawn")) as pool:
         list(pool.map(_exercise, *zip(*tasks, strict=True)))

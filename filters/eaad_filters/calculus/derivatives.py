@@ -12,6 +12,9 @@ from eaad_filters.compiler.expr import Expr, total
 from eaad_filters.compiler.fields import Field
 from eaad_filters.core.grid import Grid, Offset
 
+PAIRS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
+"""The axes of a `Symmetric`'s entries."""
+
 
 class Vector(NamedTuple):
     x: Expr
@@ -63,11 +66,17 @@ def gradient(field: Field, grid: Grid, order: int = 2) -> Vector:
 
 
 def hessian(field: Field, grid: Grid, order: int = 2) -> Symmetric:
-    pairs = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
-    return Symmetric(*(derivative(field, grid, axes, order) for axes in pairs))
+    return Symmetric(*(derivative(field, grid, axes, order) for axes in PAIRS))
 
 
-def derivative(field: Field, grid: Grid, axes: tuple[int, ...], order: int = 2) -> Expr:
+def free_gain(grid: Grid, kind: str, order: int) -> Fraction:
+    """The gain at which the greatest weight of "x" or "xy" is 1, which saves a multiplication."""
+    return 1 / max(diffusion_stencil(grid.lattice, kind, order).weights.values())
+
+
+def derivative(
+    field: Field, grid: Grid, axes: tuple[int, ...], order: int = 2, gain: Fraction | int = 1
+) -> Expr:
     """The first or second derivative along the given axes. It is exactly 0 where the field is constant."""
     kind = "x" if len(axes) == 1 else "xx" if axes[0] == axes[1] else "xy"
     roles = list(dict.fromkeys((*axes, 0, 1, 2)))  # the axis that plays the stencil's x, y and z
@@ -75,7 +84,7 @@ def derivative(field: Field, grid: Grid, axes: tuple[int, ...], order: int = 2) 
     for site, weight in diffusion_stencil(grid.lattice, kind, order).weights.items():
         x, y, z = (-site[roles.index(axis)] for axis in range(3))
         if any(site):
-            groups[abs(weight)][weight < 0].append((x, y, z))
+            groups[abs(weight) * gain][weight < 0].append((x, y, z))
 
     scale = 1 / math.prod(grid.spacing[axis] for axis in axes)
     terms = []

@@ -25,10 +25,13 @@ class Block:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.fields[name]
 
-    def cut(self, planes: range) -> Block:
-        """A view of some of the planes."""
+    def require(self, planes: range) -> None:
         if planes.start < self.planes.start or planes.stop > self.planes.stop:
             raise IndexError(f"planes {planes} are not within {self.planes}")
+
+    def cut(self, planes: range) -> Block:
+        """A view of some of the planes."""
+        self.require(planes)
         part = slice(planes.start - self.planes.start, planes.stop - self.planes.start)
         return Block(self.grid, planes, {name: array[part] for name, array in self.fields.items()})
 

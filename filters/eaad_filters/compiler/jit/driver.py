@@ -27,7 +27,7 @@ def emit_driver(builder: Any, lanes: int) -> None:
 class _Driver:
     def __init__(self, code: Code, lanes: int) -> None:
         self.code, self.lanes = code, lanes
-        self.given = given = [code.arguments[place].get() for place in range(t.BOXES + 1)]
+        self.given = given = [code.arguments[place].get() for place in range(t.ARRAYS)]
         self.nx, self.ny, self.nz, self.pitch, self.bcc = (
             given[at] for at in (t.NX, t.NY, t.NZ, t.RING_PITCH, t.IS_BCC)
         )
@@ -43,7 +43,7 @@ class _Driver:
         code, given, words = self.code, self.given, self.words
         words[t.WIDTH].set(self.nx)
         words[t.PITCH].set(self.pitch)
-        words[t.PREFETCH].set(self.fields[t.START])
+        words[t.PREFETCH].set(given[t.RINGS])
         with (
             code.each(0, self.ny, given[t.BAND]) as top,
             code.each(given[t.FIRST] - given[t.GREATEST_LEAD] * 2, given[t.STOP]) as front,
@@ -64,14 +64,14 @@ class _Driver:
         with self._each_slot(t.FIRST_SLOT, t.END_SLOT) as (k, field, address):
             with code.when(field[t.DEPTH].equals(0)):
                 size = self.ny * self.nx * field[t.ITEM_SIZE]
-                address.set(field[t.START] + z * size)
+                address.set(code.arguments[field[t.START] + t.ARRAYS] + z * size)
                 words[t.PREFETCH].set(code.choose(prefetches, address + size, words[t.PREFETCH]))
             with code.when(field[t.DEPTH]):
                 offset = self.slots.row(k)[t.Z_OFFSET]
                 plane = mirrored(z + offset, self.nz, self.bcc, self.bcc) % field[t.DEPTH]
                 shift = self.bcc & z & offset
                 place = plane * field[t.PLANE_SIZE] + (field[t.ROW_HALO] - top + shift) * self.pitch + shift
-                address.set(field[t.START] + place * 4)
+                address.set(self.given[t.RINGS] + (field[t.START] + place) * 4)
                 self.held[k].set(field[t.FIRST_BOX] + plane)
 
     def _run_stage(self) -> Box:

@@ -34,7 +34,9 @@ def compile_entry(emit: Emit, symbol: str) -> bytes:
         code.link_in(callees)
         _make_inner(code, symbol)
     code.verify()
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_unrolling = bool(callees)  # our own loops gain nothing by it, and it is slow to compile
+    passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(code, passes)
     _drop_unused(code, machine)
     if needs := [each.name for each in code.functions if each.name.startswith(_RUNTIME_PREFIXES)]:

@@ -1,8 +1,9 @@
 """The tables of int64 that tell the driver what to do, and the words that it hands to each stage."""
 
-# The driver's arguments. From STAGES on they are the addresses of the tables; the last three are scratch.
-NX, NY, NZ, RING_PITCH, BAND, FIRST, STOP, IS_BCC, GREATEST_LEAD, STAGE_COUNT = range(10)
-STAGES, SLOT_TABLE, FIELDS, WORDS, HELD, BOXES = range(10, 16)
+# The driver's arguments: numbers, then the addresses of the tables and of its scratch memory. From ARRAYS on
+# come the addresses that plane 0 of each whole array would have.
+NX, NY, NZ, RING_PITCH, BAND, IS_BCC, GREATEST_LEAD, STAGE_COUNT, STAGES, SLOT_TABLE, FIELDS = range(11)
+FIRST, STOP, RINGS, WORDS, HELD, BOXES, ARRAYS = range(11, 18)
 
 # A stage runs LEAD planes ahead of the output, and on HALO more rows. Its results' slots come last.
 STAGE_COLUMNS = 8
@@ -13,7 +14,7 @@ FETCHES, IS_LOCAL, RUNS_IN_FULL = range(3)
 SLOT_COLUMNS = 4
 FIELD, Z_OFFSET, X_REACH, Y_REACH = range(SLOT_COLUMNS)
 
-# START is an address. A whole array has that of its plane 0, and DEPTH 0.
+# START is where a ring begins among the rings. A whole array has its number there, and DEPTH 0.
 FIELD_COLUMNS = 7
 START, DEPTH, PLANE_SIZE, ROW_HALO, COLUMN_HALO, ITEM_SIZE, FIRST_BOX = range(FIELD_COLUMNS)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -10,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from eaad_filters.compiler.expr import LANES, Operand, as_expr, maximum, minimum
-from eaad_filters.compiler.fields import GREY_LIMIT, Stored, U
+from eaad_filters.compiler.fields import GREY_LIMIT, U
 from eaad_filters.compiler.jit import tables as t
 from eaad_filters.compiler.sweep.layout import lay_out
 from eaad_filters.compiler.sweep.stages import Instruction, plan_stages
 from eaad_filters.core.blocks import Block, Operator, widened
 from eaad_filters.core.grid import Grid
+
+_VECTOR_BYTES = 4 * LANES
 
 
 def sweep(grid: Grid, **outputs: Operand) -> Operator:
@@ -25,7 +28,8 @@ def sweep(grid: Grid, **outputs: Operand) -> Operator:
         formulas[U.name] = maximum(minimum(formulas[U.name], GREY_LIMIT), -GREY_LIMIT)
     compute = _Sweep(grid, formulas)
     writes = dict.fromkeys(outputs, "float32")
-    return Operator(tuple(compute.reads), writes, compute.layout.reach, compute, 4 * compute.layout.ring_size)
+    reads = tuple(dict.fromkeys(name for written, name, _ in compute.layout.arrays if not written))
+    return Operator(reads, writes, compute.layout.reach, compute, 4 * compute.layout.ring_size)
 
 
 class _Sweep:
@@ -33,44 +37,61 @@ class _Sweep:
         stages = plan_stages(formulas, grid.lattice)
         self.grid = grid
         self.layout = lay_out(stages, grid)
-        self.programs = [repr(stage.instructions) for stage in stages]
         self.instructions = [stage.instructions for stage in stages]
         self.numbers = [stage.numbers for stage in stages]
-        results = [result for stage in stages for result in stage.results]
-        self.reads = {each.name: each.dtype for each in results if isinstance(each, Stored)}
+        self._loaded: _Loaded | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_loaded": None}  # addresses mean nothing to another process
 
     def __call__(self, source: Block, target: Block) -> None:
-        from eaad_filters.compiler.jit.loader import entry, entry_address
-
+        # The threads take turns at this, once for every step, so it is kept short.
         layout, planes = self.layout, target.planes
-        source = source.cut(widened(planes, layout.reach, self.grid))
-        rings, fields = aligned_empty(layout.ring_size), layout.fields.copy()
-        fields[:, t.START] += rings.ctypes.data
-        for name, row in layout.inputs.items():
-            fields[row, [t.START, t.ITEM_SIZE]] = self._locate(source, name, self.reads[name])
-        for name, row in layout.outputs.items():
-            fields[row, [t.START, t.ITEM_SIZE]] = self._locate(target, name, "float32")
-        values = [np.array([array.ctypes.data for array in numbers], np.int64) for numbers in self.numbers]
-        stages = layout.stages.copy()
-        stages[:, t.VALUES] = [addresses.ctypes.data for addresses in values]
-        stages[:, t.CODE] = [
-            entry_address(program, functools.partial(_emit, instructions))
-            for program, instructions in zip(self.programs, self.instructions, strict=True)
-        ]
-        words, held = np.empty((2, t.SLOTS + len(layout.slots)), np.int64)
-        boxes = np.empty((fields[:, t.DEPTH].sum(), 4), np.int64)
-        sizes = *self.grid.shape, layout.pitch, layout.band, planes.start, planes.stop
-        counts = self.grid.lattice == "bcc", stages[:, t.LEAD].max(), len(stages)
-        tables = (each.ctypes.data for each in (stages, layout.slots, fields, words, held, boxes))
-        entry("driver", _emit_driver)(struct.pack("16q", *sizes, *map(int, counts), *tables))
+        loaded = self._loaded = self._loaded or _Loaded(self)
+        source.require(widened(planes, layout.reach, self.grid))
+        arrays = [self._locate(target if written else source, *rest) for written, *rest in layout.arrays]
+        scratch = np.empty(loaded.scratch_bytes, np.uint8)
+        start = -(-scratch.ctypes.data // _VECTOR_BYTES) * _VECTOR_BYTES
+        words = (
+            *loaded.words,
+            planes.start,
+            planes.stop,
+            *(start + at for at in loaded.scratch_parts),
+            *arrays,
+        )
+        loaded.drive(struct.pack(f"{len(words)}q", *words))
 
-    def _locate(self, block: Block, name: str, dtype: str) -> tuple[int, int]:
-        """The address that the volume's plane 0 would have, and the size of a voxel."""
+    def _locate(self, block: Block, name: str, dtype: str) -> int:
+        """The address that the volume's plane 0 would have."""
         array = block[name]
         expected = self.grid.array_shape(len(block.planes))
         if array.dtype != dtype or array.shape != expected or not array.flags.c_contiguous:
             raise TypeError(f"field {name!r} must be a contiguous {dtype} array of shape {expected}")
-        return array.ctypes.data - block.planes.start * array[0].nbytes, array.itemsize
+        return array.ctypes.data - block.planes.start * expected[1] * expected[2] * array.itemsize
+
+
+class _Loaded:
+    """A sweep's code and tables, at their addresses in this process."""
+
+    def __init__(self, sweep: _Sweep) -> None:
+        from eaad_filters.compiler.jit.loader import entry, entry_address
+
+        layout, grid = sweep.layout, sweep.grid
+        self.drive = entry("driver", _emit_driver)
+        self.values = [
+            np.array([each.ctypes.data for each in numbers], np.int64) for numbers in sweep.numbers
+        ]
+        self.stages = stages = layout.stages.copy()
+        stages[:, t.VALUES] = [addresses.ctypes.data for addresses in self.values]
+        stages[:, t.CODE] = [
+            entry_address(repr(each), functools.partial(_emit, each)) for each in sweep.instructions
+        ]
+        counts = int(grid.lattice == "bcc"), int(stages[:, t.LEAD].max()), len(stages)
+        tables = (each.ctypes.data for each in (stages, layout.slots, layout.fields))
+        self.words = *grid.shape, layout.pitch, layout.band, *counts, *tables
+        slots, ring_planes = len(layout.slots), int(layout.fields[:, t.DEPTH].sum())
+        sizes = 4 * layout.ring_size, 8 * (t.SLOTS + slots), 8 * slots, 32 * ring_planes + _VECTOR_BYTES
+        *self.scratch_parts, self.scratch_bytes = itertools.accumulate(sizes, initial=0)
 
 
 def _emit(instructions: list[Instruction], builder: Any, lanes: int) -> None:

@@ -8,26 +8,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from eaad_filters.compiler.expr import LANES
-from eaad_filters.compiler.fields import Field
+from eaad_filters.compiler.fields import Field, Stored
 from eaad_filters.compiler.jit import tables as t
 from eaad_filters.compiler.sweep.stages import Stage
 from eaad_filters.core.grid import Grid
 
 # The rings of one thread should stay in its level-2 cache, beside the rows that stream through.
-_RING_BYTES = 600_000
+_RING_BYTES = 760_000
 _LEAST_BAND = 8
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The driver's tables, with the addresses left open."""
+    """The driver's tables, with the stages' addresses left open."""
 
     stages: np.ndarray
     slots: np.ndarray
     fields: np.ndarray
-    inputs: dict[str, int]
-    """Row in `fields` of each whole array that is read."""
-    outputs: dict[str, int]
+    arrays: list[tuple[bool, str, str]]
+    """For each whole array: whether it is written, its name and its type."""
     pitch: int
     band: int
     ring_size: int
@@ -66,27 +65,25 @@ def lay_out(stages: list[Stage], grid: Grid) -> Layout:
     ring_size, ring_planes = pitch, 0  # room for the first row's left border
     for each in ringed:
         plane_size = (band + 2 * rows[each] + 1) * pitch
-        field_rows.append([4 * ring_size, depth[each], plane_size, rows[each], columns[each], 4, ring_planes])
+        field_rows.append([ring_size, depth[each], plane_size, rows[each], columns[each], 4, ring_planes])
         ring_size += depth[each] * plane_size
         ring_planes += depth[each]
     ring_numbers = {each: number for number, each in enumerate(ringed)}
-    inputs: dict[str, int] = {}
-    outputs: dict[str, int] = {}
+    arrays: list[tuple[bool, str, str]] = []
     slot_rows: list[list[int]] = []
     for number, stage in enumerate(stages):
         end = len(slot_rows) + len(stage.slots)
         stage_table[number, t.FIRST_SLOT :] = len(slot_rows), end - len(stage.results), end, _kind(stage, nx)
         for what, z in stage.slots:
             if isinstance(what, str):
-                (outputs if what in stage.results else inputs)[what] = len(field_rows)
+                dtype = next((each.dtype for each in stage.results if isinstance(each, Stored)), "float32")
                 slot_rows.append([len(field_rows), 0, 0, 0])
-                field_rows.append([0] * t.FIELD_COLUMNS)
+                field_rows.append([len(arrays), 0, 0, 0, 0, np.dtype(dtype).itemsize, 0])
+                arrays.append((what in stage.results, what, dtype))
             else:
                 slot_rows.append([ring_numbers[what], z, *stage.reach.get(what, (0, 0))[:2]])
     slots, fields = np.array(slot_rows, np.int64), np.array(field_rows, np.int64)
-    return Layout(
-        stage_table, slots, fields, inputs, outputs, pitch, band, ring_size + pitch, max(lead.values())
-    )
+    return Layout(stage_table, slots, fields, arrays, pitch, band, ring_size + pitch, max(lead.values()))
 
 
 def _kind(stage: Stage, nx: int) -> int:

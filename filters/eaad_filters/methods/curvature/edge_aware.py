@@ -22,8 +22,8 @@ from eaad_filters.solver.method import Method
 
 
 def update(values: Values, grid: Grid) -> Operator:
-    bend = bending(U, grid, values["order"])
-    blurred = bending(gaussian(U, grid, values["rho"]), grid, values["order"])
+    bend = bending(U, grid, values["order"], staged=True)
+    blurred = bending(gaussian(U, grid, values["rho"]), grid, values["order"], staged=True)
     tau = where(abs(blurred.greatest) > 0, blurred.least / blurred.greatest, 1) ** (2 * values["lambda"])
     sigma = values["sigma"] / voxel_length(grid) ** 2
     h = 1 - exp2(bend.normal**2 * (math.log2(0.9) / sigma**2))

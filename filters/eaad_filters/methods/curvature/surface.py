@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import itertools
+from fractions import Fraction
 from typing import NamedTuple
 
 from eaad_filters.calculus.bcc import NEIGHBOURS, coupled_hessian
-from eaad_filters.calculus.derivatives import Symmetric, Vector, gradient, hessian
+from eaad_filters.calculus.derivatives import PAIRS, Symmetric, Vector, derivative, free_gain, hessian
 from eaad_filters.compiler.expr import (
     Expr,
     Operand,
@@ -19,7 +20,7 @@ from eaad_filters.compiler.expr import (
     where,
     where_rarely,
 )
-from eaad_filters.compiler.fields import Field, U
+from eaad_filters.compiler.fields import Field, U, staged_together
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.grid import Grid
@@ -48,26 +49,42 @@ class Bending(NamedTuple):
     """f_r2r2, along the direction of greatest absolute curvature."""
 
 
-def bending(field: Field, grid: Grid, order: int = 2) -> Bending:
-    slope = gradient(field, grid, order)
+def bending(field: Field, grid: Grid, order: int = 2, staged: bool = False) -> Bending:
+    """In the tangent plane, H's trace and determinant are gᵀ(tr H − H)g and gᵀ(adj H)g, over gᵀg.
+
+    This is most of a step's time, so their terms are grouped to need few products. Each term is exactly 0
+    on an edge that lies along the axes, however steep. `staged` gives the products a pass of their own, for a
+    formula that would otherwise overflow the registers and wait for its roots.
+    """
+    slope_gain, gain = (free_gain(grid, kind, order) for kind in ("x", "xy"))
+    slope = [derivative(field, grid, (axis,), order, slope_gain) for axis in range(3)]
     h = (coupled_hessian if grid.lattice == "bcc" else hessian)(field, grid, order)
-    outer = Symmetric.outer(slope)
-    gradient_squared = outer.trace
-    *entries, length_squared = where_rarely(
-        gradient_squared < _VANISHING_GRADIENT, (*_steepest_axis(h), 0, 0, 0, 1), (*outer, gradient_squared)
-    )
-    direction, inverse_length = Symmetric(*entries), 1 / length_squared
-    # Not trace - f_nn: this form is exactly 0 on an edge that lies along the axes, however steep.
-    across = Symmetric(h.yy + h.zz, h.xx + h.zz, h.xx + h.yy, -h.xy, -h.xz, -h.yz)
-    tangents = direction.contract(across) * inverse_length
-    normal = h.trace - tangents
+    xy, xz, yz = (derivative(field, grid, axes, order, gain) for axes in PAIRS[3:])
+    usual = _with_squares(*slope)
+    vanishes = usual[-1] < _VANISHING_GRADIENT * slope_gain**2
+    x, y, z, x2, y2, z2, x2_y2, length2 = where_rarely(vanishes, _with_squares(*_steepest_axis(h)), usual)
+
+    in_plane, p, q = x2 * h.yy + y2 * h.xx - x * y * xy * (2 / gain), x * xz, y * yz
+    trace = in_plane + x2_y2 * h.zz + z2 * (h.xx + h.yy) - z * (p + q) * (2 / gain)
+    twist = x * yz + y * xz - z * xy
+    determinant = in_plane * h.zz + z2 * (h.xx * h.yy) - z * (p * h.yy + q * h.xx) * (2 / gain)
+    determinant += (p * q - twist * twist / 4) * (4 / gain**2)
+
+    half_inverse = Fraction(1, 2) / length2
+    mean, half_product = trace * half_inverse, determinant * half_inverse
+    gradient_squared, laplacian = usual[-1] / slope_gain**2, h.trace
     if len(grid.axes) < 3:
         # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
-        return Bending(gradient_squared, normal, tangents, as_expr(0))
-    mean = tangents / 2
-    product = direction.contract(h.cofactors) * inverse_length
-    spread = copysign(sqrt(maximum(mean * (mean * _BELOW_ROUNDING) - product, 0)), mean)
-    return Bending(gradient_squared, normal, mean - spread, mean + spread)
+        return Bending(gradient_squared, laplacian - (mean + mean), mean + mean, as_expr(0))
+    discriminant = mean * (mean * _BELOW_ROUNDING) - (half_product + half_product)
+    if staged:
+        mean, discriminant, laplacian = (each.here for each in staged_together(mean, discriminant, laplacian))
+    spread = copysign(sqrt(maximum(discriminant, 0)), mean)
+    return Bending(gradient_squared, laplacian - (mean + mean), mean - spread, mean + spread)
+
+
+def _with_squares(x: Expr, y: Expr, z: Expr) -> tuple[Expr, ...]:
+    return x, y, z, x * x, y * y, z * z, x * x + y * y, x * x + y * y + z * z
 
 
 def _steepest_axis(h: Symmetric) -> Vector:
