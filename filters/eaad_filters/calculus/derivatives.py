@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from fractions import Fraction
@@ -78,18 +79,10 @@ def derivative(
     field: Field, grid: Grid, axes: tuple[int, ...], order: int = 2, gain: Fraction | int = 1
 ) -> Expr:
     """The first or second derivative along the given axes. It is exactly 0 where the field is constant."""
-    kind = "x" if len(axes) == 1 else "xx" if axes[0] == axes[1] else "xy"
-    roles = list(dict.fromkeys((*axes, 0, 1, 2)))  # the axis that plays the stencil's x, y and z
-    groups: dict[Fraction, tuple[list[Offset], list[Offset]]] = defaultdict(lambda: ([], []))
-    for site, weight in diffusion_stencil(grid.lattice, kind, order).weights.items():
-        x, y, z = (-site[roles.index(axis)] for axis in range(3))
-        if any(site):
-            groups[abs(weight) * gain][weight < 0].append((x, y, z))
-
     scale = 1 / math.prod(grid.spacing[axis] for axis in axes)
     terms = []
-    for weight, (positive, negative) in groups.items():
-        if kind == "xx":
+    for weight, positive, negative in _sites_by_weight(grid.lattice, axes, order, gain):
+        if axes[1:] == axes[:1]:
             # The centre's weight is shared out among the pairs, so that their terms vanish one by one.
             ahead, behind = positive or negative
             difference = field[ahead] + field[behind] - 2 * field.here
@@ -98,3 +91,18 @@ def derivative(
             difference = total(field[a] for a in positive) - total(field[b] for b in negative)
             terms.append(difference * (scale * weight))
     return total(terms)
+
+
+@functools.cache
+def _sites_by_weight(
+    lattice: str, axes: tuple[int, ...], order: int, gain: Fraction | int
+) -> list[tuple[float, list[Offset], list[Offset]]]:
+    """Each magnitude, with the sites where it is added and those where it is taken away."""
+    kind = "x" if len(axes) == 1 else "xx" if axes[0] == axes[1] else "xy"
+    roles = list(dict.fromkeys((*axes, 0, 1, 2)))  # the axis that plays the stencil's x, y and z
+    groups: dict[Fraction, tuple[list[Offset], list[Offset]]] = defaultdict(lambda: ([], []))
+    for site, weight in diffusion_stencil(lattice, kind, order).weights.items():
+        x, y, z = (-site[roles.index(axis)] for axis in range(3))
+        if any(site):
+            groups[abs(weight)][weight < 0].append((x, y, z))
+    return [(float(weight * gain), *sites) for weight, sites in groups.items()]

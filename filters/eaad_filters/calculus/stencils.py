@@ -28,9 +28,10 @@ def _stencil(name: str, lattice: str, derivative: str, order: int, octant: Mappi
     """Reflect the first octant's weights: they are odd along each axis that is differentiated once."""
     weights = {}
     for (x, y, z), weight in octant.items():
+        signed = Fraction(weight), -Fraction(weight)
         for signs in itertools.product((1, -1), repeat=3):
             flips = sum(derivative.count(axis) for axis, sign in zip("xyz", signs, strict=True) if sign < 0)
-            weights[x * signs[0], y * signs[1], z * signs[2]] = Fraction(weight) * (-1) ** flips
+            weights[x * signs[0], y * signs[1], z * signs[2]] = signed[flips % 2]
     return Stencil(name, lattice, derivative, order, weights)
 
 

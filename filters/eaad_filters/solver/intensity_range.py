@@ -48,7 +48,7 @@ def intensity_range(scene: Scene, name: str) -> tuple[float, float]:
 
 def _bulk(values: np.ndarray) -> tuple[float, float]:
     tail = min(max(len(values) // _TAIL_SHARE, _LEAST_TAIL), len(values) // 50)
-    ordered = np.sort(values.astype(np.float64))
+    ordered = np.partition(values, [tail, len(values) - 1 - tail])
     return float(ordered[tail]), float(ordered[-1 - tail])
 
 

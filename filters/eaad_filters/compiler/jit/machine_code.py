@@ -30,12 +30,12 @@ def compile_entry(emit: Emit, symbol: str) -> bytes:
     restore()
     builder.ret_void()
     code = llvm.parse_assembly(str(module))
-    if callees:
+    if callees is not None:
         code.link_in(callees)
         _make_inner(code, symbol)
     code.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_unrolling = bool(callees)  # our own loops gain nothing by it, and it is slow to compile
+    options.loop_unrolling = callees is not None  # our own loops gain nothing by it, and it is slow to compile
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(code, passes)
     _drop_unused(code, machine)
