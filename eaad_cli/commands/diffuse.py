@@ -85,11 +85,12 @@ def _advice(report: dict[str, Any]) -> list[str]:
 
 def run(source: str, target: str, **options: Any) -> dict[str, Any]:
     job = replace(take_job(options), judges_loss=True)
-    from eaad.side_outputs.maps import SavedMap
-
     require_distinct_files(source, target, options)
     side_outputs = take_side_outputs(source, target, options)
-    side_outputs += [SavedMap(job.method, name, path) for name, path in options.pop("save_map")]
+    if maps := options.pop("save_map"):
+        from eaad.side_outputs.maps import SavedMap
+
+        side_outputs += [SavedMap(job.method, name, path) for name, path in maps]
     return filter_file(job, source, target, side_outputs, summarise, **options)
 
 

@@ -35,7 +35,7 @@ def compile_entry(emit: Emit, symbol: str) -> bytes:
         _make_inner(code, symbol)
     code.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_unrolling = callees is not None  # our own loops gain nothing by it, and it is slow to compile
+    options.loop_unrolling = callees is not None  # it would only slow the compiling of our own loops
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(code, passes)
     _drop_unused(code, machine)
