@@ -1,1 +1,1 @@
-"""Makes the weights of the network in `filters/patches/blend.py`."""
+"""Makes the weights of the three networks: `gauge`, `blend` and `refiner`. Each module trains one."""

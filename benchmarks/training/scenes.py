@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.spectrum import Spectrum
 
 Shape = tuple[int, int, int]
 
@@ -63,7 +64,7 @@ def random_noise(rng: np.random.Generator, shape: Shape) -> tuple[np.ndarray, Ga
                 taps /= np.linalg.norm(taps)
                 noise = ndimage.convolve1d(noise, taps, axis, mode="wrap")
                 correlation[2 - axis] = [each for each in np.correlate(taps, taps, "full")[9:] if each > 0.02]
-    return noise, GaussianNoise(between(rng, 0.96, 1.04), correlation)
+    return noise, GaussianNoise(between(rng, 0.96, 1.04), Spectrum.of_correlation(correlation))
 
 
 def _matern_field(

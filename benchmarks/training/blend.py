@@ -7,7 +7,7 @@ import json
 
 import numpy as np
 
-from benchmarks.training.network import fit
+from benchmarks.training.blend_network import fit
 from benchmarks.training.scenes import between, random_noise, random_scene
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.grid import Grid
@@ -33,7 +33,7 @@ def examples(seed: int) -> np.ndarray:
     scene = MemoryScene(grid, u=(clean + added).astype(np.float32))
     add_guided_means(scene, noise)
     unit = guide_error(grid, noise)
-    middle, clues = evidence(grid.shape, unit)
+    middle, clues = evidence(grid.shape, unit, noise.factor)
     formulas = {f"value{place}": formula for place, formula in enumerate((middle, *clues))}
     scene.apply(sweep(grid, **formulas))
     chosen = rng.choice(grid.voxels, VOXELS_PER_SCENE, replace=False)

@@ -1,0 +1,133 @@
+"""Random noise spectra, and random maps of the level."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.training.scenes import Shape, between
+from eaad_filters.noise.spectrum import SIDE, Spectrum, dct_basis
+
+
+class Colouring:
+    """A random filter for white noise [z, y, x], which keeps its variance."""
+
+    def __init__(self, rng: np.random.Generator, shape: Shape, thickness: float, white_share: float) -> None:
+        self.shape, self.gain = shape, None
+        if rng.random() < white_share:
+            return
+        cycles = np.meshgrid(*map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2]), indexing="ij", sparse=True)
+        z, y, x = (each.astype(np.float32) for each in cycles)
+        if thickness > 1 and rng.random() < 0.8:  # slices that are measured one by one
+            z = 0 * z
+        power = np.ones((*shape[:2], shape[2] // 2 + 1), np.float32)
+        families = [_blur, _window, _resampling, _projections, _wedge, _along_rows, _stripes]
+        for family in rng.choice(
+            families, 1 + (rng.random() < 0.3), p=[0.25, 0.27, 0.1, 0.2, 0.05, 0.07, 0.06]
+        ):
+            power = power * family(rng, z, y, x)
+        power = power / max(power.mean(), 1e-20) + (between(rng, 0.003, 1) if rng.random() < 0.3 else 1e-5)
+        counts = np.where((cycles[2] == 0) | (cycles[2] == 0.5), 1, 2)
+        self.gain = np.sqrt(power / ((power * counts).sum() / np.prod(shape))).astype(np.float32)
+
+    @classmethod
+    def of_blur(cls, shape: Shape, widths: np.ndarray) -> Colouring:
+        blur = cls(np.random.default_rng(0), shape, 1, white_share=1)
+        cycles = *map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2])
+        along = [np.exp(-2 * (np.pi * width * each) ** 2) for width, each in zip(widths, cycles, strict=True)]
+        blur.gain = np.float32(np.einsum("z,y,x->zyx", *along))
+        blur.gain /= np.linalg.norm(fft.irfftn(blur.gain, shape))
+        return blur
+
+    def __call__(self, white: np.ndarray) -> np.ndarray:
+        return white if self.gain is None else fft.irfftn(fft.rfftn(white) * self.gain, self.shape)
+
+
+def spectrum_of(noise: np.ndarray) -> Spectrum:
+    """Measured on noise of variance 1, in two grids of blocks."""
+    sides = [min(size, SIDE) for size in noise.shape]
+    powers = []
+    for shift in (0, SIDE // 2):
+        part = noise[tuple(np.s_[shift if size >= 2 * SIDE else 0 :] for size in noise.shape)]
+        counts = [size // side for size, side in zip(part.shape, sides, strict=True)]
+        part = part[tuple(slice(count * side) for count, side in zip(counts, sides, strict=True))]
+        blocks = part.reshape(np.ravel([counts, sides], "F")).transpose(0, 2, 4, 1, 3, 5).reshape(-1, *sides)
+        z, y, x = (dct_basis(side).astype(np.float32) for side in sides)
+        blocks = z @ (y @ (blocks @ x.T)).reshape(len(blocks), sides[0], -1)
+        powers.append(np.square(blocks).reshape(-1, *sides))
+    return Spectrum(np.concatenate(powers).mean(axis=0).clip(1e-3))
+
+
+def smooth_field(rng: np.random.Generator, shape: Shape, thickness: float, wavelength: float) -> np.ndarray:
+    """A few plane waves, of deviation about 1."""
+    places = np.meshgrid(*(np.arange(size, dtype=np.float32) for size in shape), indexing="ij", sparse=True)
+    field = np.zeros(shape, np.float32)
+    for _ in range(3):
+        rates = rng.normal(size=3) * (min(thickness, 3), 1, 1) * 4 / wavelength
+        field += np.cos(
+            sum(place * float(rate) for place, rate in zip(places, rates, strict=True)) + rng.uniform(0, 7)
+        )
+    return field * 0.8
+
+
+def _blur(rng, z, y, x):
+    width, alike = between(rng, 0.35, 1.5), between(rng, 1, 1.5)
+    widths = width * alike ** rng.uniform(-1, 1, 3) * (rng.random(3) < (0.7, 0.95, 0.95))
+    squared = sum((2 * np.pi * float(w) * f) ** 2 for w, f in zip(widths, (z, y, x), strict=True))
+    return np.exp(-squared) if rng.random() < 0.75 else (1 + squared / 2) ** -between(rng, 1.5, 4)
+
+
+def _window(rng, z, y, x):
+    """Of k-space: zero-filled, apodised, or partial."""
+    edges = np.where(rng.random(3) < (0.4, 0.85, 0.7), rng.uniform(0.2, 0.55) * rng.uniform(0.85, 1.15, 3), 9)
+    z, y, x = (abs(f) / float(edge) for f, edge in zip((z, y, x), edges, strict=True))
+    radius = np.sqrt(z**2 + y**2 + x**2) if rng.random() < 0.5 else np.maximum(np.maximum(z, y), x)
+    step = 1 / (1 + np.exp(((radius - 1) / between(rng, 0.01, 0.3)).clip(max=30)))
+    taper = np.exp(-rng.uniform(0, 2) * (rng.random() < 0.5) * radius**2)
+    return (step * taper) ** 2 * (1 - 0.5 * (rng.random() < 0.2) * (y > rng.uniform(0.2, 0.8)))
+
+
+def _resampling(rng, z, y, x):
+    depths = np.where(rng.random() < 0.6, 2 / 3, rng.random(3)) * (rng.random(3) < 0.9)
+    return np.prod(
+        np.broadcast_arrays(
+            *(1 - float(d) * np.sin(np.pi * f) ** 2 for d, f in zip(depths, (z, y, x), strict=True))
+        ),
+        0,
+    )
+
+
+def _projections(rng, z, y, x):
+    """Filtered back-projection: a ramp under a window, with streaks along some directions."""
+    radius, angle = np.hypot(y, x), np.arctan2(y, x)
+    ramp = (radius + between(rng, 0.002, 0.1)) ** rng.uniform(0.6, 1.3)
+    window = np.exp(-((radius / between(rng, 0.15, 0.8)) ** rng.uniform(2, 5)))
+    streaks = np.exp(between(rng, 0.05, 2) * np.cos(2 * angle + rng.uniform(0, 7)))
+    return (
+        ramp * window * streaks * np.exp(-((2 * np.pi * z * rng.uniform(0, 0.9) * (rng.random() < 0.5)) ** 2))
+    )
+
+
+def _wedge(rng, z, y, x):
+    kept = abs(z) <= abs(x) * np.tan(np.radians(rng.uniform(45, 70)))
+    return (
+        (kept + 0.003)
+        * (np.hypot(z, x) + 0.02) ** rng.uniform(-0.5, 1)
+        * _blur(rng, z / 1.5, y / 1.5, x / 1.5)
+    )
+
+
+def _along_rows(rng, z, y, x):
+    """A detector's lag, or sharpening."""
+    memory = rng.uniform(-0.3, 0.7)
+    rows = 1 / (1 - 2 * memory * np.cos(2 * np.pi * x) + memory**2)
+    return rows if rng.random() < 0.6 else (1 + between(rng, 0.5, 4) * (y**2 + x**2)) ** 2
+
+
+def _stripes(rng, z, y, x):
+    """An offset for each row, each plane, or each pixel of the camera, on top of white noise."""
+    level = [x == 0, (x == 0) & (z == 0), (x == 0) & (y == 0), z == 0][
+        rng.choice(4, p=[0.6, 0.15, 0.1, 0.15])
+    ]
+    level = np.broadcast_to(level, np.broadcast(z, y, x).shape)
+    return 1 + between(rng, 0.05, 3) * level * 2 / level.mean()
