@@ -76,7 +76,7 @@ def steps_and_loss(name: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[int
         if run.step > 1.2 * np.argmax(scores) + 3:
             run.stopped = "past the best"
 
-    chosen = Denoising.choose(name, None, None, 1, {}).perform(blind)["iterations"]
+    chosen = Denoising.choose(name).perform(blind)["iterations"]
     method = find_method(name)
     swept.watchers.append(EveryStep(look))
     evolve(swept, method, method.resolve({"iters": MOST_STEPS}, swept.scene.grid))

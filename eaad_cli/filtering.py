@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -66,12 +66,13 @@ def filter_file(
     reader: Reader,
     mask: str | None,
     report: str | None,
+    side_inputs: Mapping[str, str | None] | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
     """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
     from eaad.running.filtering import Filtering
     from eaad.running.settings import Settings
-    from eaad_formats import atomic_path, check_path
+    from eaad_formats import atomic_path, check_path, without_companion
 
     chosen = Settings(**settings)
     console.idle(
@@ -82,9 +83,13 @@ def filter_file(
         check_path(report, chosen.force)
     with ExitStack() as stack:
         supply = stack.enter_context(reader.open(source, destination))
+        if report:  # --report out.json beside out.nii is common, and wins over a copy of in.json.
+            supply.header = without_companion(supply.header, target, report)
         mask_supply = stack.enter_context(reader.open(mask, destination)) if mask else None
+        named = ((name, path) for name, path in (side_inputs or {}).items() if path)
+        others = {name: stack.enter_context(reader.open(path, destination)) for name, path in named}
         advance = stack.enter_context(progress(supply.name))
-        filtering = Filtering(job, supply, chosen, mask_supply, side_outputs, advance)
+        filtering = Filtering(job, supply, chosen, mask_supply, side_outputs, advance, others)
         _say_which_axes(filtering)
         filtering.to_file(target)
     facts = filtering.report() | {"output": target}

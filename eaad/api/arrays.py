@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from eaad.api.images import unwrap
-from eaad.errors import no_effect
+from eaad.errors import ParameterError, no_effect
 from eaad.running.filtering import Filtering
-from eaad.running.job import Job
+from eaad.running.job import Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
 from eaad.volumes.supplies import ArraySupply, as_volume, like
+from eaad_filters.solver.greyscale import MASK
 from eaad_formats import Volume
 
 
@@ -25,19 +26,30 @@ def filter_data(
     mask: Any,
     channel_axis: int | None,
     settings: Settings,
+    side_inputs: Mapping[str, tuple[str, Any]] | None = None,
+    side_outputs: Sequence[SideOutput] = (),
 ) -> Any:
+    """`side_inputs` gives, by field, what to call a volume and the volume or None."""
     data, restore = unwrap(given, channel_axis)
     supply = ArraySupply(as_volume(_stand_in(data) if _is_lazy(data) else data, spacing), "the volume")
-    mask = unwrap(mask, channel_axis if getattr(mask, "ndim", -1) == getattr(given, "ndim", 0) else None)[0]
-    checked_mask = _stand_in(mask) if _is_lazy(data) and _is_lazy(mask) else mask
-    mask_supply = None if mask is None else ArraySupply(as_volume(checked_mask, name="the mask"), "the mask")
-    filtering = Filtering(job, supply, settings, mask_supply)
-    if _is_lazy(data):
+    arrays, supplies = {}, {}
+    for field, (name, other) in {MASK: ("the mask", mask), **(side_inputs or {})}.items():
+        if other is not None:
+            other = unwrap(
+                other, channel_axis if getattr(other, "ndim", -1) == getattr(given, "ndim", 0) else None
+            )[0]
+            checked = _stand_in(other) if _is_lazy(data) and _is_lazy(other) else other
+            supplies[field] = ArraySupply(as_volume(checked, name=name), name)
+            arrays[field] = other.data if isinstance(other, Volume) else other
+    filtering = Filtering(job, supply, settings, supplies.pop(MASK, None), side_outputs, side_inputs=supplies)
+    if not _is_lazy(data):
+        result = like(data, filtering.to_volume())
+    elif side_outputs:
+        raise ParameterError("a Dask array gives a lazy result, beside which no file can be saved")
+    else:
         from eaad.running.lazy import filter_lazily
 
-        result = filter_lazily(filtering, data, mask.data if isinstance(mask, Volume) else mask)
-    else:
-        result = like(data, filtering.to_volume())
+        result = filter_lazily(filtering, data, arrays.pop(MASK, None), **arrays)
     both = spacing is not None and settings.ignore_spacing
     warn(filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing"))
     return restore(result)

@@ -49,6 +49,9 @@ def _exercise(method: str | None, command: Any, spacings: Sequence[Sequence[floa
     for spacing, volume in itertools.product(spacings, volumes if command is denoise else volumes[:1]):
         command(volume, method, spacing=spacing, threads=1)
     command(volumes[0], method, mask=volumes[0] > 30, threads=1)
+    if command is denoise and not method:
+        for quality, volume in itertools.product(("fast", "best"), (volumes[0], volumes[-1])):
+            denoise(volume, quality=quality, threads=1)
     if command is diffuse:
         for source, target in itertools.product(_TYPES, ("float32", "same")):
             diffuse(np.eye(2, dtype=source), iters=0, dtype=target, threads=1)
@@ -65,3 +68,4 @@ def _noisy_volumes() -> Iterator[np.ndarray]:
     yield np.where(x > -0.5, gaussian, 0)
     yield np.where(random.random(_SHAPE) < 0.06, random.choice([0, 255], _SHAPE), gaussian.clip(1, 254))
     yield gaussian + np.roll(first, 1, 0) + np.roll(first, 1, 1)
+    yield 40 + ball + first * np.exp(x)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from numpy.typing import DTypeLike
 
 from eaad.api.arrays import filter_data, spelt_plainly
 from eaad.api.images import unwrap
+from eaad.jobs.denoising.assumption import Assumption
+from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.denoising.measuring import describe_noise
 from eaad.running.settings import Settings
+from eaad.side_outputs.noise_map import SavedNoiseMap
 from eaad.volumes.supplies import ArraySupply, as_volume
 
 Data = TypeVar("Data")
@@ -36,6 +40,14 @@ class NoiseEstimate:
     """For "x", "y" and "z", the coefficients at lags 1, 2, ...; empty for white noise."""
     clipped: bool
     """Whether values pile up at an end of the range. The levels are those before clipping."""
+    range: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    """The standard deviation in the quietest and in the noisiest twentieth of the volume."""
+    uneven: bool = False
+    """Whether the level depends on position."""
+    doubt: float = 0.0
+    """The relative error to expect in the level."""
+    hot_pixels: int = 0
+    """How many camera pixels are hot or dead in every plane."""
 
 
 def measure_noise(volume: Any, *, mask: Any = None, threads: int | None = None) -> list[NoiseEstimate]:
@@ -66,9 +78,15 @@ def denoise(
     volume: Data,
     method: str | None = None,
     *,
+    quality: str | None = None,
     noise: str = "auto",
     noise_level: float | str | None = None,
     strength: float = 1.0,
+    noise_map: Any = None,
+    repeat: Any = None,
+    bias: str = "auto",
+    coils: int | None = None,
+    save_noise_map: str | os.PathLike[str] | None = None,
     spacing: Sequence[float] | None = None,
     ignore_spacing: bool = False,
     intensity_range: tuple[float, float] | None = None,
@@ -88,10 +106,18 @@ def denoise(
             volume of a series is measured and filtered on its own. NaN and infinite voxels stay as they are.
         method: A name from `eaad methods`; by default "dct-nlm". A diffusion method runs for the number
             of steps that is estimated to give the least error.
+        quality: In place of `method`: "fast", "standard" (the default) or "best", which trade time for error.
         noise: "gaussian", "rician", "poisson", "speckle" or "salt-pepper"; by default measured.
         noise_level: As `add_noise` means it, such as 12.5 or "9%"; by default measured. Without `noise`
             it is a standard deviation.
         strength: Above 1 smooths more, and below 1 less. Try 0.7 or 1.3.
+        noise_map: The noise's standard deviation at each voxel, in place of measuring it.
+        repeat: A second acquisition of the same thing. The noise is measured from the difference, and the
+            result estimates their mean.
+        bias: The floor of magnitude images and clipped data: "auto" removes it on clear evidence, "keep"
+            never, and "remove" takes the volume for a magnitude image.
+        coils: The image is a root sum of squares of this many coils.
+        save_noise_map: A new file for the noise's standard deviation at each voxel.
         spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
         ignore_spacing: Filter as if the voxels were cubes.
         intensity_range: The values of grey levels 0 and 255, for a diffusion method's thresholds.
@@ -109,6 +135,11 @@ def denoise(
         DataError: The array is no real volume, the mask is on another grid, or the data cannot have
             the given noise.
     """
-    job = Denoising.choose(method, noise, noise_level, strength, spelt_plainly(parameters))
+    assumption = Assumption.parse(noise, noise_level, bias, coils, noise_map is not None, repeat is not None)
+    job = Denoising.choose(
+        method, assumption, strength, spelt_plainly(parameters), bool(save_noise_map), quality
+    )
     settings = Settings(intensity_range, ignore_spacing, dtype, threads)
-    return filter_data(job, volume, spacing, mask, channel_axis, settings)
+    side_inputs = {NOISE_MAP: ("the noise map", noise_map), REPEAT: ("the repeat", repeat)}
+    side_outputs = [SavedNoiseMap(os.fspath(save_noise_map))] if save_noise_map else []
+    return filter_data(job, volume, spacing, mask, channel_axis, settings, side_inputs, side_outputs)

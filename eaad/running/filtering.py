@@ -8,7 +8,7 @@ import itertools
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import no_effect
-from eaad.running.job import Job, Occasion, SideOutput, idle_options
-from eaad.running.placement import Placement, require_memory
+from eaad.running.job import REPEAT, Job, Occasion, SideOutput, idle_options, same_channel
+from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.version import __version__
 from eaad.volumes.casting import Caster, output_type
@@ -46,7 +46,9 @@ class Filtering:
         mask: Supply | None = None,
         side_outputs: Sequence[SideOutput] = (),
         progress: Callable[[float], None] = lambda fraction: None,
+        side_inputs: Mapping[str, Supply] | None = None,
     ) -> None:
+        """`side_inputs` are further volumes on the grid, which each scene holds under these names."""
         self.job, self.supply, self.settings = job, supply, settings
         self.side_outputs, self.progress = side_outputs, progress
         self.grid = grid_of(supply.header, settings.ignore_spacing)
@@ -57,10 +59,13 @@ class Filtering:
         self._supplies = {INPUT: supply}
         self._placement = Placement(self.grid, self._supplies, self.threads)
         self._checkpoint: Any = None
+        self._all_inside = True
         self._frames: list[dict[str, Any]] = []
         self._seconds: dict[str, float] = defaultdict(float)
         if mask:
             self._attach(MASK, mask)
+        for name, other in (side_inputs or {}).items():
+            self._attach(name, other)
         self.recorded = {
             **self.parameters,
             "intensity_range": settings.intensity_range,
@@ -73,10 +78,9 @@ class Filtering:
         settings, destination = self.settings, self.settings.destination(path).check(self.header)
         with self._opened() as resources:
             field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
-            for each in self.side_outputs:
-                require_memory(settings, each.drawing_bytes, self.supply.name, "of the picture")
+            drawing = max((each.drawing_bytes for each in self.side_outputs), default=0)
             whole_bytes = self.job.method.whole_volume_bytes
-            self._placement.plan(settings, field_bytes, whole_bytes, os.fspath(path), resources)
+            self._placement.plan(settings, field_bytes, whole_bytes, os.fspath(path), resources, drawing)
             fits = self._placement.name == "memory"
             self.warnings += no_effect(scratch=settings.scratch and fits and "on a run that fits in memory")
             if settings.checkpoint:
@@ -127,18 +131,28 @@ class Filtering:
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
             self.warnings.append(f"{self.supply.name}: it has no finite voxel to filter, so nothing changed.")
+        self._all_inside &= scene.voxels_inside == self.grid.voxels
+        if MASK in self._supplies and self._all_inside and index + 1 == self.header.frames:
+            self.warnings.append(
+                f"{self._supplies[MASK].name}: it has no zero voxel, so it excludes nothing."
+            )
         run = Run(
             scene, scale, index, watchers, lambda done: self.progress((index + done) / self.header.frames)
         )
+        run.earlier = same_channel(self.header, self._frames)
         for watcher in watchers:
             watcher.begins(run)
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.perform(run)})
         for watcher in watchers:
             watcher.ends(run)
+        named = (f"{self.supply.name}: {warning}" for warning in run.warnings)
+        self.warnings += [warning for warning in named if warning not in self.warnings]
         return run.result(self._cast.dtype)
 
     def _attach(self, name: str, other: Supply) -> None:
-        require_same_grid(self.supply.name, self.supply.header, other.name, other.header, series=False)
+        require_same_grid(
+            self.supply.name, self.supply.header, other.name, other.header, series=name == REPEAT
+        )
         self._supplies[name] = other
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,9 +12,14 @@ from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import Supply
 from eaad_filters.core.grid import Grid
+from eaad_filters.core.parameters import Values
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run, Watcher
 from eaad_formats import Header
+
+REPEAT = "repeat"
+"""The one side input that must have as many frames as the input. Of the others, one frame may serve for
+all."""
 
 
 class Job(Protocol):
@@ -48,6 +53,17 @@ def idle_options(jobs: Iterable[Job], header: Header, settings: Settings) -> lis
     idle = set.intersection(*(set(job.idle_options(grid)) for job in jobs))
     cubes = settings.ignore_spacing and grid == grid_of(header)
     return sorted(idle) + no_effect(ignore_spacing=cubes and "on voxels that are cubes")
+
+
+def same_channel(header: Header, frames: Sequence[Values]) -> list[Values]:
+    """Of what was found in the frames so far, that of the next frame's channel."""
+    channels = [
+        place for place, axis in enumerate(header.series[::-1]) if axis.kind in ("channel", "rgb", "vector")
+    ]
+    if not channels:
+        return list(frames)
+    keys = [[header.frame_index(index)[place] for place in channels] for index in range(len(frames) + 1)]
+    return [facts for facts, key in zip(frames, keys, strict=False) if key == keys[-1]]
 
 
 @dataclass(frozen=True)

@@ -142,12 +142,6 @@ class Placement:
         return sum(math.prod(header.shape) * header.dtype.itemsize for header in whole)
 
 
-def require_memory(settings: Settings, more: int, name: str, cause: str) -> None:
-    """Refuse now what would pass the cap later."""
-    if more and (needed := resident_bytes() + more) > (cap := settings.max_memory or default_memory()):
-        raise too_little_memory(name, needed + _OVERHEAD, cap, f"because {cause}")
-
-
 def _beside(output: str) -> str:
     return tempfile.gettempdir() if output == "-" or output.startswith("/dev/") else str(Path(output).parent)
 

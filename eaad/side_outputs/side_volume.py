@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -21,7 +22,8 @@ class SideVolume:
     def __init__(self, path: str, header: Header, occasion: Occasion) -> None:
         if path == "-":
             raise ParameterError("only the main output can go to standard output; name a file")
-        self._destination = occasion.settings.destination(path).check(header)
+        header = replace(header, companions=())  # They describe the scan, and go with the result alone.
+        self._destination = occasion.settings.side_destination(path).check(header)
         self.path, self.header, self.frames_added = path, header, 0
         self._resources, self._warnings = occasion.resources, occasion.warnings
         self._waiting: IO[bytes] | None = None

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 job_options = together(
     click.option(
+        "--quality",
+        type=click.Choice(["fast", "standard", "best"]),
+        help="Time against error. [default: standard]",
+    ),
+    click.option(
         "--strength",
         type=float,
         default=1.0,
@@ -31,6 +36,16 @@ job_options = together(
         metavar="L",
         help="As in add-noise, such as 12.5 or 9%; on its own, a standard deviation. [default: measured]",
     ),
+    file_option(
+        "--noise-map", help="The noise's standard deviation at each voxel, in place of measuring it."
+    ),
+    file_option("--repeat", help="A second acquisition of the same thing. The result estimates their mean."),
+    click.option(
+        "--bias",
+        type=click.Choice(["auto", "keep", "remove"]),
+        help="The floor of magnitude images and clipped data. [default: auto, removed on clear evidence]",
+    ),
+    click.option("--coils", type=int, metavar="N", help="The image is a root sum of squares of N coils."),
     method_option(help="The filter; see `eaad methods`. [default: dct-nlm]"),
     click.option("--iters", type=int, metavar="N", help="A diffusion method's steps. [default: chosen]"),
     set_option,
@@ -38,40 +53,47 @@ job_options = together(
 
 
 def take_job(options: dict[str, Any]) -> Denoising:
-    """The job that `job_options` describe. It removes them from `options`."""
+    """The job that `job_options` describe. It removes them from `options`, but for the names of files."""
+    from eaad.jobs.denoising.assumption import Assumption
     from eaad.jobs.denoising.job import Denoising
 
     given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
+    kind, level, bias, coils = map(options.pop, ("noise", "noise_level", "bias", "coils"))
+    assumption = Assumption.parse(
+        kind, level, bias, coils, bool(options["noise_map"]), bool(options["repeat"])
+    )
+    method, strength = options.pop("method"), options.pop("strength")
     return Denoising.choose(
-        options.pop("method"),
-        options.pop("noise"),
-        options.pop("noise_level"),
-        options.pop("strength"),
-        given,
+        method, assumption, strength, given, bool(options["save_noise_map"]), options.pop("quality")
     )
 
 
 def summarise(report: dict[str, Any]) -> list[str]:
-    from eaad.jobs.denoising.words import noise_in_words, span
+    from eaad.jobs.denoising.words import NOTHING_FOUND, noise_in_words, span
 
-    volumes, actions = report["volumes"], []
+    volumes, parameters = report["volumes"], report["parameters"]
+    actions = ["averaged the two acquisitions"] * bool(parameters["repeat"])
     if any("salt-pepper" in volume["noise_parts"] for volume in volumes):
         actions.append("filled in the impulses")
+    if any(volume["noise_hot_pixels"] for volume in volumes):
+        actions.append("filled in those pixels")
     if filtered := [volume for volume in volumes if volume["stopped"] != "clean"]:
         steps = span([volume["iterations"] for volume in filtered])
-        counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (report["parameters"]["iters"] != 1)
+        counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (parameters["iters"] != 1)
         stabilised = any(volume["stabilised"] for volume in filtered)
         ran = f"ran {counted}{report['method']}"
-        if steps == "0" and report["parameters"]["iters"] is None:
-            weakened = report["parameters"]["strength"] < 1
+        if steps == "0" and parameters["iters"] is None:
+            weakened = parameters["strength"] < 1
             ran += " (none helps at this strength)" if weakened else " (even one would add to the error)"
         actions += ["stabilised the variance"] * stabilised + [ran]
-        actions += ["removed the bias"] * stabilised
-    verb = "found" if report["parameters"]["noise_level"] is None else "assumed"
+        actions += ["removed the bias"] * any(volume["bias_removed"] for volume in filtered)
+    told = parameters["noise_level"] is not None or parameters["noise_map"]
+    verb = "assumed" if told else "found"
     shape = "×".join(map(str, report["shape"]))
     return [
-        f"{verb} {noise_in_words(volumes, report['parameters']['noise'])}",
+        f"{verb} {noise_in_words(volumes, parameters['noise'])}",
         f"{', '.join(actions) or 'changed nothing'}: {shape} in {report['timings']['total']:.2f} s",
+        *[NOTHING_FOUND] * (not actions and not told),
     ]
 
 
@@ -83,7 +105,14 @@ def run(source: str, target: str, **options: Any) -> dict[str, Any]:
         from eaad.side_outputs.residual import Residual
 
         side_outputs.append(Residual(residual))
-    return filter_file(job, source, target, side_outputs, summarise, **options)
+    if saved_map := options.pop("save_noise_map"):
+        from eaad.side_outputs.noise_map import SavedNoiseMap
+
+        side_outputs.append(SavedNoiseMap(saved_map))
+    from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
+
+    side_inputs = {NOISE_MAP: options.pop("noise_map"), REPEAT: options.pop("repeat")}
+    return filter_file(job, source, target, side_outputs, summarise, side_inputs=side_inputs, **options)
 
 
 @eaad_command("denoise")
@@ -91,6 +120,7 @@ def run(source: str, target: str, **options: Any) -> dict[str, Any]:
 @volume_argument("target", "OUT")
 @job_options
 @file_option("--residual", help="Save what was removed: the input minus the result.")
+@file_option("--save-noise-map", help="Save the noise's standard deviation at each voxel.")
 @preview_option
 @filter_options
 def command(**options: Any) -> None:

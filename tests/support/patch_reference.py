@@ -3,19 +3,17 @@
 import itertools
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, ndimage
 
 from eaad_filters.methods.patches import blend, guided_mean
 
 
-def sliding_dct(noisy, noise, shrinkage, pilot=None):
+def sliding_dct(noisy, noise, factors, shrinkage, pilot=None):
     size = np.minimum(shrinkage.size, noisy.shape)
-    variance, window = np.ones(()), np.ones(())
-    for side, lags in zip(size, noise.correlation, strict=True):
-        covariance = linalg.toeplitz(np.r_[1, lags, np.zeros(side)][:side])
-        variance = np.multiply.outer(variance, np.diag(fft.dctn(covariance, norm="ortho")))
+    variance, window = noise.spectrum.of_block(size).T, np.ones(())
+    for side in size:
         window = np.multiply.outer(window, np.kaiser(side, shrinkage.taper))
-    limit = variance * (noise.level * shrinkage.threshold) ** 2
+    limits = variance * (noise.level * shrinkage.threshold * (1 + 0.11 * np.log(variance.clip(1)))) ** 2
     _, last_y, last_z = lasts = noisy.shape - size
     _, step_y, step_z = np.clip(size // 2, 1, shrinkage.stride)
     sums, totals = np.zeros((2, *noisy.shape))
@@ -24,6 +22,7 @@ def sliding_dct(noisy, noise, shrinkage, pilot=None):
             continue
         block = np.s_[x : x + size[0], y : y + size[1], z : z + size[2]]
         spectrum = fft.dctn(noisy[block].astype(float), norm="ortho")
+        limit = limits * factors[tuple((x, y, z) + size // 2)] ** 2
         if pilot is None:
             gain = 1.0 * (spectrum**2 >= limit)
         else:
@@ -47,7 +46,7 @@ def weighted_mean(values, guide, mean, nearness, width):
             )
             for sign in (-1, 1)
         )
-        distance = ((guide[here] - guide[there]) ** 2 + (mean[here] - mean[there]) ** 2) / width**2
+        distance = ((guide[here] - guide[there]) ** 2 + (mean[here] - mean[there]) ** 2) / width[here] ** 2
         weight = np.maximum(near - distance, 0) ** 4
         sums[here] += weight * values[there]
         totals[here] += weight
@@ -62,8 +61,9 @@ def blended(noisy, guide, narrow, wide, drift, unit, circumstances):
         return ndimage.correlate1d(field, [-0.5, 0, 0.5], axis)
 
     middle = guide.astype(float) + narrow / 2
+    scale = np.median(unit)
     base, residual, gap, widening, drift = (
-        np.array([middle, noisy - middle, narrow, wide - narrow, drift]) / unit
+        np.array([middle, noisy - middle, narrow, wide - narrow, drift]) / scale
     )
     smooth, detail = blur(base, 0.6), blur(base, 1) - base
     steepness, across, bend = sum(slope(base, axis) ** 2 for axis in range(3)), 0, 0
@@ -78,7 +78,8 @@ def blended(noisy, guide, narrow, wide, drift, unit, circumstances):
     energies = [16 * blur(gap**2, 1), 16 * blur(gap**2, 2), 64 * blur(widening**2, 1), 64 * blur(drift**2, 1)]
     energies += [64 * blur(blur(residual, 1) ** 2, 2), blur(detail**2, 2)]
     energies += [steepness, blur(steepness, 1), blur(steepness, 2), bend]
-    clues = [clue / (1 + abs(clue)) for clue in (*signed, *np.power(energies, 0.25))]
+    signed, energies = np.array(signed) * scale / unit, np.array(energies) * (scale / unit) ** 2
+    clues = [clue / (1 + abs(clue)) for clue in (*signed, *energies**0.25)]
     values = inputs = np.stack(np.broadcast_arrays(*clues, *circumstances), axis=-1)
     for layer in blend.layers():
         shares = values @ layer[:-1] + layer[-1]

@@ -9,6 +9,7 @@ from typing import Any
 
 from eaad.errors import ParameterError
 from eaad.jobs.comparison.crop import Crop
+from eaad.jobs.denoising.assumption import Assumption
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.diffusion import Diffusion
 from eaad.running.job import Job
@@ -84,7 +85,7 @@ class DenoiseCandidate:
         for name in self.given.keys() - _DENOISE_OPTIONS:
             raise ParameterError(f"denoise has no parameter {name!r}. It has: {', '.join(_DENOISE_OPTIONS)}")
         noise, level = self.given.get("noise"), self.given.get("noise_level")
-        return Denoising.choose(None, noise, level, self.given.get("strength", 1.0), {})
+        return Denoising.choose(None, Assumption.parse(noise, level), self.given.get("strength", 1.0))
 
     def arguments(self, report: Values, crop: Crop) -> list[str]:
         measured = (
@@ -97,9 +98,9 @@ class DenoiseCandidate:
         ]
 
     def measures_again(self, report: Values) -> bool:
-        """The options can state one kind of noise, but neither a mixture nor none."""
+        """The options can state one kind of noise, but neither a mixture, a map nor none."""
         mixed = report["noise"] in ("poisson", "speckle") and report["noise_gaussian_part"]
-        return len(report["noise_parts"]) != 1 or bool(mixed)
+        return len(report["noise_parts"]) != 1 or bool(mixed) or report["noise_uneven"]
 
 
 Candidate = DiffuseCandidate | DenoiseCandidate

@@ -1,4 +1,4 @@
-"""The noise of one volume: what the user says of it, what is measured, and how it is reported."""
+"""The noise of one volume: what is found, and how it is reported."""
 
 from __future__ import annotations
 
@@ -8,127 +8,103 @@ from typing import Any
 
 import numpy as np
 
-from eaad.errors import DataError, ParameterError, did_you_mean
-from eaad_filters.noise.blocks import Blocks
-from eaad_filters.noise.impulses import SALT_PEPPER, Impulses, find_impulses, remove_impulses
-from eaad_filters.noise.measuring import KINDS, Noise, measure
-from eaad_filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
-from eaad_filters.noise.sample import take_blocks
-from eaad_filters.solver.greyscale import INPUT, GreyScale
-from eaad_filters.solver.intensity_range import intensity_range
+from eaad.errors import DataError
+from eaad.jobs.denoising.assumption import AUTO, Assumption
+from eaad.jobs.denoising.given import average_repeats, require_map
+from eaad_filters.noise.bricks import DIFFERENCE
+from eaad_filters.noise.description import Noise
+from eaad_filters.noise.hot_pixels import remove_hot_pixels
+from eaad_filters.noise.impulses import SALT_PEPPER, Impulses, find_impulses, impulse_blocks, remove_impulses
+from eaad_filters.noise.laws import POISSON, RICIAN, SPECKLE
+from eaad_filters.noise.measuring import measure
+from eaad_filters.solver.greyscale import GreyScale
+from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
 
-AUTO, NONE = "auto", "none"
-NOISES = (AUTO, *KINDS, SALT_PEPPER)
-
-_MOST_GREY_LEVELS = 1e6
-
-
-@dataclass(frozen=True)
-class Assumption:
-    """What is given, and so not measured."""
-
-    kind: str = AUTO
-    level: float | None = None
-    of_maximum: bool = False
-
-    @classmethod
-    def parse(cls, kind: str | None, level: float | str | None) -> Assumption:
-        kind = {None: AUTO, "impulse": SALT_PEPPER}.get(kind, str(kind))
-        if kind not in NOISES:
-            raise ParameterError(
-                f"there is no noise called {kind!r}.{did_you_mean(kind, NOISES)} "
-                f"There are: {', '.join(NOISES)}"
-            )
-        if level is None:
-            return cls(kind)
-        from eaad.simulation import added_noise as noise
-
-        checked = noise.AddedNoise(GAUSSIAN if kind == AUTO else kind, level)
-        return cls(kind, checked.number, checked.is_percentage and kind not in (SPECKLE, SALT_PEPPER))
-
-    @property
-    def kinds(self) -> tuple[str, ...]:
-        """A level on its own is a standard deviation, which only two kinds have."""
-        return (self.kind,) if self.kind != AUTO else KINDS if self.level is None else (GAUSSIAN, RICIAN)
-
-    def slope(self, scene: Scene, scale: GreyScale) -> float | None:
-        """The level as `Model.slope`."""
-        if self.level is None:
-            return None
-        level = self.level
-        if self.of_maximum:
-            lowest, highest = intensity_range(scene, INPUT)  # the scale may have been given
-            if lowest < highest <= 0:
-                raise DataError(
-                    "the volume has no positive maximum to take a percentage of; give the level in its units"
-                )
-            level *= max(highest, 0)
-        if self.kind == SPECKLE:
-            return level**2
-        grey = min(level / scale.step, _MOST_GREY_LEVELS)
-        return grey if self.kind == POISSON else grey**2
+NONE = "none"
 
 
 @dataclass(frozen=True)
 class Findings:
-    impulses: Impulses | None
-    noise: Noise
-    """What is left beside the impulses."""
+    impulses: Impulses | None = None
+    hot_pixels: int = 0
+    noise: Noise | None = None
+    """What is left beside the impulses and hot pixels."""
 
     def report(self, scale: GreyScale) -> dict[str, Any]:
         """Levels are in the data's units, as `add-noise --level` means them."""
-        model, impulses = self.noise.model, self.impulses
+        noise, impulses = self.noise, self.impulses
         parts, errors = {}, {NONE: 0.0}
         if impulses:
             parts[SALT_PEPPER] = impulses.fraction
             errors[SALT_PEPPER] = impulses.fraction * (impulses.highest - impulses.lowest) ** 2 / 4
-        if model:
-            level = model.slope if model.kind == POISSON else math.sqrt(model.slope)
-            parts[model.kind] = level if model.kind == SPECKLE else level * scale.step
-            errors[model.kind] = self.noise.deviation**2
+        if noise:
+            law = noise.law
+            level = law.slope if law.kind == POISSON else math.sqrt(law.slope)
+            parts[law.kind] = level if law.kind == SPECKLE else level * scale.step
+            errors[law.kind] = noise.deviation**2
         parts = {kind: _rounded(level) for kind, level in parts.items()}
         strongest = max(errors, key=errors.__getitem__)
         return {
             "noise": strongest,
             "noise_level": parts.get(strongest, 0.0),
             "noise_parts": parts,
-            "noise_sigma": _rounded(self.noise.deviation * scale.step),
-            "noise_gaussian_part": _rounded(math.sqrt(max(model.floor, 0)) * scale.step) if model else 0.0,
-            "noise_correlation": dict(zip("xyz", self.noise.correlation, strict=True)),
-            "noise_clipped": self.noise.clipped,
+            "noise_sigma": _rounded(noise.deviation * scale.step) if noise else 0.0,
+            "noise_gaussian_part": _rounded(math.sqrt(max(noise.law.floor, 0)) * scale.step)
+            if noise
+            else 0.0,
+            "noise_correlation": dict(
+                zip("xyz", noise.spectrum.correlation if noise else ([], [], []), strict=True)
+            ),
+            "noise_clipped": bool(noise and np.isfinite(noise.law.limits).any()),
+            "noise_range": [_rounded(each * scale.step) for each in noise.extent] if noise else [0.0, 0.0],
+            "noise_uneven": bool(noise and noise.gaussian.varies),
+            "noise_doubt": round(2**noise.doubt - 1, 3) if noise else 0.0,
+            "noise_hot_pixels": self.hot_pixels,
         }
 
 
-def examine(scene: Scene, scale: GreyScale, given: Assumption) -> Findings:
-    """Impulses would hide all other noise, so any that are found are removed from `U`."""
-    blocks = take_blocks(scene)
-    impulses = find_impulses(scene, blocks, given.kind != AUTO) if given.kind in (AUTO, SALT_PEPPER) else None
+def examine(run: Run, given: Assumption) -> Findings:
+    """Impulses and hot pixels would hide all other noise, so any that are found are removed from `U`."""
+    scene, scale = run.scene, run.scale
+    if given.repeated:
+        average_repeats(scene, scale)
+    impulses = _remove_impulses(scene, given) if given.kind in (AUTO, SALT_PEPPER) else None
+    if given.kind == SALT_PEPPER or scale.high <= scale.low:
+        return Findings(impulses)
+    known = given.known(scene, scale, run.earlier)
+    hot = remove_hot_pixels(scene) if given.kind == AUTO and given.level != 0 else 0
+    noise = measure(scene, known)
+    if given.mapped:
+        noise = require_map(scene, scale, noise, known)
+    scene.drop(DIFFERENCE.name)
+    if noise and known.kind:
+        _require_possible(noise, scale)
+    return Findings(impulses, hot, noise)
+
+
+def _remove_impulses(scene: Scene, given: Assumption) -> Impulses | None:
+    blocks = impulse_blocks(scene)
     if given.kind == SALT_PEPPER and given.level is not None:
-        impulses = (
-            Impulses(*blocks.ends(), given.level / 2, given.level / 2)
-            if given.level and len(blocks)
-            else None
-        )
+        half = given.level / 2
+        impulses = Impulses(*blocks.ends(), half, half) if half and len(blocks) else None
+    else:
+        impulses = find_impulses(scene, blocks, given.kind != AUTO)
     if impulses:
         remove_impulses(scene, impulses)
-    if given.kind == SALT_PEPPER or scale.high <= scale.low:
-        return Findings(impulses, Noise())
-    noise = measure(scene, take_blocks(scene) if impulses else blocks, given.kinds, given.slope(scene, scale))
-    if given.kind != AUTO and noise.model:
-        _require_possible(noise.model, noise, blocks, scale)
-    return Findings(impulses, noise)
+    return impulses
 
 
-def _require_possible(model: Model, noise: Noise, blocks: Blocks, scale: GreyScale) -> None:
-    """Going back from a model that cannot give these values would replace them."""
-    remedy = "leave the noise to be measured, or choose gaussian"
-    if model.kind == RICIAN and noise.span[0] < model.black - 3 * noise.deviation:
+def _require_possible(noise: Noise, scale: GreyScale) -> None:
+    """A law that cannot give these values would misread them."""
+    law, remedy = noise.law, "leave the noise to be measured, or choose gaussian"
+    values = np.concatenate([brick.values[::2, ::2, ::2].ravel() for brick in noise.sample.bricks])
+    if law.kind == RICIAN and np.quantile(values, 0.001) < law.black - 3 * noise.deviation:
         raise DataError(
             f"Rician noise is never negative, but this volume goes down to {scale.low:g}; {remedy}"
         )
-    if model.kind == POISSON and len(blocks) and np.median(blocks.values) < model.origin - noise.deviation:
-        least = scale.low + model.origin * scale.step
+    if law.kind == POISSON and np.median(values) < law.origin - noise.deviation:
+        least = scale.low + law.origin * scale.step
         raise DataError(f"such Poisson noise is never below {least:.4g}, but most voxels are; {remedy}")
 
 

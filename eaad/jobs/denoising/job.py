@@ -1,37 +1,47 @@
-"""Removes impulses, stabilises the variance, filters, and goes back without bias."""
+"""Removes impulses, stabilises the variance, filters, goes back keeping the mean, and checks the result."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from eaad.errors import ParameterError
-from eaad.jobs.denoising.findings import Assumption, examine
+from eaad.errors import ParameterError, no_effect
+from eaad.jobs.denoising.assumption import AUTO, KEEP, REMOVE, Assumption
+from eaad.jobs.denoising.findings import examine
 from eaad.jobs.denoising.older_plugins import as_declared
+from eaad.jobs.denoising.words import cautions
 from eaad.jobs.diffusion import describe_run
+from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.registry import find_method
 from eaad_filters.noise.denoiser import Denoiser, remove_noise
-from eaad_filters.noise.gaussian import GaussianNoise
-from eaad_filters.noise.measuring import Noise
-from eaad_filters.noise.models import GAUSSIAN, RICIAN, Model
-from eaad_filters.noise.padding import remember_padding, restore_padding
-from eaad_filters.noise.stabilising import stabiliser
+from eaad_filters.noise.description import Noise
+from eaad_filters.noise.impulses import SALT_PEPPER
+from eaad_filters.noise.laws import GAUSSIAN, RICIAN
+from eaad_filters.noise.restoring import DEVIATION, restore, stabilise
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.timeloop import evolve
 
 DEFAULT_DENOISER = "dct-nlm"
+QUALITIES: dict[str, tuple[str, Values]] = {
+    "fast": ("dct", {"stride": 4}),
+    "standard": (DEFAULT_DENOISER, {}),
+    "best": ("dct-net", {}),
+}
+"""Each is a method and its settings."""
 
 _STRENGTH = Parameter("strength", 1.0, "Scales the smoothing.", above=0, most=100)
 _OWN_OPTIONS = {"noise_level": "--noise-level", "strength": "--strength"}
 _STOPPING = {"iters", "stop", "tolerance"}
-_PADDING_BYTES = 4
-_IMPULSE_BYTES = 12
+_OWN_BYTES = 20
+"""What the steps around the filter take at most: a repeat's difference, impulses, padding, the saved map."""
+_REVISION = 1
 
 
 @dataclass(frozen=True)
@@ -40,81 +50,109 @@ class Denoising:
     given: Values
     assumption: Assumption
     strength: float
+    keeps_deviation: bool = False
+    """Whether to leave `DEVIATION` in the scene."""
     command = "denoise"
 
     @classmethod
     def choose(
         cls,
-        method: str | None,
-        noise: str | None,
-        noise_level: float | str | None,
-        strength: float,
-        given: Values,
+        method: str | None = None,
+        assumption: Assumption | None = None,
+        strength: float = 1.0,
+        given: Values | None = None,
+        keeps_deviation: bool = False,
+        quality: str | None = None,
     ) -> Denoising:
-        chosen = as_declared(find_method(method or DEFAULT_DENOISER))
+        if quality is not None:
+            if quality not in QUALITIES:
+                raise ParameterError(f"quality must be fast, standard or best, not {quality!r}")
+            named, settings = QUALITIES[quality]
+            if method not in (None, named):
+                raise ParameterError(
+                    f"quality {quality} means the method {named}, not {method}; give only one"
+                )
+            method, given = named, {**settings, **(given or {})}
+        chosen, given = as_declared(find_method(method or DEFAULT_DENOISER)), given or {}
         for name in _OWN_OPTIONS.keys() & given.keys():
             raise ParameterError(f"give {name} by {_OWN_OPTIONS[name]}, not by --set")
         values = chosen.check({name: value for name, value in given.items() if value is not None})
-        return cls(chosen, values, Assumption.parse(noise, noise_level), _STRENGTH.check(strength))
+        return cls(chosen, values, assumption or Assumption(), _STRENGTH.check(strength), keeps_deviation)
 
     @property
     def revision(self) -> int:
-        return self.method.revision
+        return _REVISION + self.method.revision
 
     @property
     def bytes_per_voxel(self) -> int:
-        return max(self.method.bytes_per_voxel + _PADDING_BYTES, _IMPULSE_BYTES)
-
-    @property
-    def whole_volume_bytes(self) -> int:
-        return self.method.whole_volume_bytes
+        return max(self.method.bytes_per_voxel + isinstance(self.method, Method), _OWN_BYTES)
 
     def parameters(self, grid: Grid) -> dict[str, Any]:
         """Those that are left to the measurement are None."""
-        values = self.method.resolve(self.given, grid)
+        values, assumption = self.method.resolve(self._given, grid), self.assumption
         if self._chooses_steps:
             values |= {"iters": None, "stop": "sure"}
-        level, percent = self.assumption.level, self.assumption.of_maximum
+        level, percent = assumption.level, assumption.of_maximum
         return {
             "method": self.method.name,
             **values,
             **({"method_noise": values["noise"]} if "noise" in values else {}),
-            "noise": self.assumption.kind,
+            "noise": assumption.kind,
             "noise_level": f"{100 * level:g}%" if percent and level else level,
             "strength": self.strength,
+            **({} if assumption.bias == AUTO else {"bias": assumption.bias}),
+            "coils": assumption.coils,
+            "noise_map": assumption.mapped or None,
+            "repeat": assumption.repeated or None,
         }
 
     def idle_options(self, grid: Grid) -> list[str]:
-        if self.strength != 1 and self._diffuses_blindly and not self._chooses_steps:
-            given = " and ".join(sorted(_STOPPING & self.given.keys()))
-            return [f"strength has no effect beside {given}: it scales the steps only if they are chosen."]
-        return []
+        stopping, assumption = " and ".join(sorted(_STOPPING & self.given.keys())), self.assumption
+        fixed = self.strength != 1 and self._diffuses_blindly and stopping
+        impulses = assumption.kind == SALT_PEPPER and "on salt-pepper, which only fills in impulses"
+        return self.method.idle_parameters(self.given, self.method.resolve(self.given, grid)) + no_effect(
+            strength=(fixed and f"beside {stopping}: it scales the steps only if they are chosen")
+            or (self.strength != 1 and impulses),
+            method=self.method.name != DEFAULT_DENOISER and impulses,
+            bias=assumption.bias != AUTO and impulses,
+        )
 
     def perform(self, run: Run) -> dict[str, Any]:
         scene, method = run.scene, self.method
-        findings = examine(scene, run.scale, self.assumption)
+        findings = examine(run, self.assumption)
         noise, facts = findings.noise, findings.report(run.scale)
-        if not noise.model:
-            return facts | {"stabilised": False, "estimates": {}, "iterations": 0, "stopped": "clean"}
-        if noise.padded:
-            remember_padding(scene)
-        uneven = noise.model.kind != GAUSSIAN or noise.clipped
-        native = self._models_it_itself(noise.model)
-        tables = stabiliser(noise.model, noise.deviation, *noise.span) if uneven and not native else None
-        if tables:
-            scene.apply(tables.forward.operator())
-        resolved = method.resolve(self.given, scene.grid)
+        if not noise:
+            if self.keeps_deviation:
+                scene.apply(sweep(scene.grid, **{DEVIATION.name: 0}))
+            idle = {"stabilised": False, "bias_removed": False, "estimates": {}, "iterations": 0}
+            return facts | idle | {"stopped": "clean", "residual_structure": 0.0, "mean_shift": 0.0}
+        native = self._models_it_itself(noise)
+        even = replace(noise, stabiliser=None, floors=[]) if native else noise
+        stabilise(scene, even)
+        resolved = method.resolve(self._given, scene.grid)
         if isinstance(method, Denoiser):
-            told = GaussianNoise(noise.deviation, noise.correlation)
-            remove_noise(run, method, resolved | {"strength": self.strength}, told)
+            remove_noise(run, method, resolved | {"strength": self.strength}, noise.gaussian)
         else:
-            evolve(run, method, self._tuned(method, resolved, scene, noise, noise.model if native else None))
-        if tables:
-            scene.apply(tables.backward.operator())
-        if noise.padded:
-            restore_padding(scene)
-        outcome = describe_run(run, resolved) | ({"stopped": "sure"} if self._chooses_steps else {})
-        return facts | {"stabilised": bool(tables)} | outcome
+            evolve(run, method, self._tuned(method, resolved, scene, noise, native))
+        unbiased = bool(even.floors) and self.assumption.bias != KEEP
+        unit = run.scale.step * math.sqrt(1 + self.assumption.repeated) if self.keeps_deviation else None
+        removed = restore(scene, run.scale, even, unbiased, unit)
+        by_method = native and run.values.get("noise") == RICIAN and run.values.get("bias") == REMOVE
+        facts |= {
+            "stabilised": bool(even.stabiliser),
+            "bias_removed": unbiased or by_method,
+            "residual_structure": removed.structure,
+            "mean_shift": 0.0 if by_method else float(f"{removed.shift * run.scale.step:.3g}"),
+        }
+        run.warnings += cautions(facts, run.scale.low + removed.mean * run.scale.step, self.assumption)
+        return facts | describe_run(run, resolved) | ({"stopped": "sure"} if self._chooses_steps else {})
+
+    @property
+    def _given(self) -> Values:
+        """A method that removes the bias itself follows the option too."""
+        own = isinstance(self.method, Method) and self.method.models_rician and self.assumption.bias != AUTO
+        named = own and any(each.name == "bias" for each in self.method.parameters)
+        return {**self.given, "bias": self.assumption.bias} if named else self.given
 
     @property
     def _chooses_steps(self) -> bool:
@@ -124,22 +162,18 @@ class Denoising:
     def _diffuses_blindly(self) -> bool:
         return isinstance(self.method, Method) and not self.method.is_told_level
 
-    def _models_it_itself(self, model: Model) -> bool:
-        """Such a method must see the intensities as they are."""
-        method, rician = self.method, self.given.get("noise", model.kind) == RICIAN
+    def _models_it_itself(self, noise: Noise) -> bool:
+        """Such a method must see the intensities as they are. None models several coils."""
+        method = self.method
+        rician = self.given.get("noise", noise.law.kind) == RICIAN and (self.assumption.coils or 1) == 1
         return isinstance(method, Method) and (method.models_speckle or (method.models_rician and rician))
 
-    def _tuned(
-        self, method: Method, resolved: Values, scene: Scene, noise: Noise, native: Model | None
-    ) -> Values:
-        """The method's parameters for this noise. `native` is its model, if it was not stabilised."""
+    def _tuned(self, method: Method, resolved: Values, scene: Scene, noise: Noise, native: bool) -> Values:
+        """The method's parameters for this noise."""
         values = dict(resolved)
         if method.is_told_level:
-            values |= {
-                "noise_level": noise.deviation,
-                "strength": self.strength,
-                "correlation": noise.correlation,
-            }
+            values |= {"noise_level": noise.level, "strength": self.strength}
+            values["correlation"] = noise.spectrum.correlation
         if method.models_rician:
             values["noise"] = RICIAN if native else GAUSSIAN
         if not self._chooses_steps:
@@ -147,10 +181,9 @@ class Denoising:
         from eaad_filters.noise.risk import best_steps
 
         def deviation(levels: np.ndarray) -> np.ndarray | float:
-            if not native:
-                return noise.deviation
-            means, variances = native.moments(native.truths(*noise.span, 128))
-            return np.sqrt(np.interp(levels, means, variances))
+            return (
+                noise.level / noise.stabiliser.slope(levels) if native and noise.stabiliser else noise.level
+            )
 
-        steps = best_steps(scene, method, values, deviation, noise.correlation)
+        steps = best_steps(scene, method, values, deviation, noise.gaussian)
         return values | {"iters": round(steps * self.strength), "stop": "iters"}

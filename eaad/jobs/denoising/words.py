@@ -1,17 +1,53 @@
-"""The noise of a report, in words."""
+"""What a report says of the noise and of the result, in words."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from eaad.jobs.denoising.assumption import AUTO, REMOVE, Assumption
+
 _PHRASES = {
     "gaussian": "Gaussian noise of standard deviation {}",
     "rician": "Rician noise of standard deviation {}",
-    "poisson": "Poisson noise of {} a photon",
+    "poisson": "Poisson noise of {} a count",
     "speckle": "speckle of {} of the signal",
     "salt-pepper": "salt and pepper on {} of the voxels",
 }
+_MARKED_RANGE = 1.6
+_MOST_STRUCTURE = 1.25
+_MOST_SHIFT = 0.02
+"""Of the mean, and of the noise: a shift that exceeds both shares is worth a word."""
+_MOST_DOUBT = 0.25
+
+NOTHING_FOUND = (
+    "if you see noise, give its standard deviation with --noise-level, a second acquisition with --repeat, "
+    "or a --mask around the noisy part"
+)
+
+
+def cautions(facts: Mapping[str, Any], mean: float, given: Assumption) -> list[str]:
+    """What a run's check of its own work has to say."""
+    found = []
+    if facts["residual_structure"] > _MOST_STRUCTURE:
+        found.append(
+            "more was removed at edges than elsewhere, so structure may be lost. "
+            "Look at --residual, and try a lower --strength."
+        )
+    if abs(facts["mean_shift"]) > _MOST_SHIFT * max(abs(mean), 5 * facts["noise_sigma"]):
+        found.append(
+            "filtering moved the mean intensity. Do not measure on the result; see mean_shift in --report."
+        )
+    if facts["noise_doubt"] > _MOST_DOUBT:
+        found.append(
+            "noise is hard to tell from structure here, so its level is unsure. "
+            "Look at --preview; --repeat or --noise-level would settle it."
+        )
+    if given.bias == REMOVE and given.kind != AUTO and not facts["bias_removed"]:
+        found.append(
+            f"bias has no effect on {given.kind} noise that is not clipped: it has no floor to remove."
+        )
+    return found
 
 
 def noise_in_words(volumes: Sequence[Mapping[str, Any]], sought: str = "auto") -> str:
@@ -29,6 +65,8 @@ def noise_in_words(volumes: Sequence[Mapping[str, Any]], sought: str = "auto") -
         phrases.append(
             phrase + (f" in {len(having)} of {len(volumes)} volumes" * (len(having) < len(volumes)))
         )
+    if any(counts := [volume["noise_hot_pixels"] for volume in volumes]):
+        phrases.append(f"{span(counts)} hot or dead {'pixel' if max(counts) == 1 else 'pixels'}")
     return " and ".join(phrases) or ("no impulses" if sought == "salt-pepper" else "no measurable noise")
 
 
@@ -41,6 +79,13 @@ def _remarks(volumes: Sequence[Mapping[str, Any]], kind: str) -> list[str]:
     remarks = []
     if kind in ("poisson", "speckle"):
         remarks.append(f"standard deviation about {span([each['noise_sigma'] for each in volumes])}")
+    elif any(
+        each["noise_range"][1] > _MARKED_RANGE * each["noise_range"][0] and each["noise_uneven"]
+        for each in volumes
+    ):
+        remarks.append(
+            f"from {span([end for each in volumes for end in each['noise_range']])} across the volume"
+        )
     if any(parts := [each["noise_gaussian_part"] for each in volumes]):
         remarks.append(f"Gaussian part {span(parts)}")
     if axes := [axis for axis in "xyz" if any(each["noise_correlation"][axis] for each in volumes)]:

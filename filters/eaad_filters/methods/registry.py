@@ -30,6 +30,7 @@ _BUILT_IN = {
     "srnrad": "adaptive.srnrad",
     "ornrad": "adaptive.ornrad",
     "dct": "patches.dct",
+    "dct-net": "patches.dct_net",
     "dct-nlm": "patches.dct_nlm",
     "guided-nlm": "patches.guided_nlm",
 }

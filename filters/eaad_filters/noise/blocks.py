@@ -23,8 +23,6 @@ class Blocks:
     values: np.ndarray
     """`U` as [z, y, x, block]. With the blocks last, NumPy's inner loops are long."""
     inside: np.ndarray
-    complete: bool = True
-    """False if other blocks were passed over, as constant or outside."""
 
     def __len__(self) -> int:
         return self.values.shape[3]
@@ -42,24 +40,14 @@ class Blocks:
         """The lowest and highest value. Those outside are means of those inside, and change neither."""
         return float(self.values.min()), float(self.values.max())
 
-    def select(self, chosen: np.ndarray) -> Blocks:
-        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return Blocks(self.values.take(places, axis=3), self.inside.take(places, axis=3))
 
-    def divided(self, sides: Sides) -> Blocks:
-        """Smaller blocks. Of n blocks, the parts of block i are i, i + n, i + 2n and so on."""
+def gather_blocks(scene: Scene, sides: Sides, voxels: int, name: str = U.name) -> Blocks:
+    """Up to about `voxels` voxels, from the blocks that are mostly inside and not constant.
 
-        def divide(array: np.ndarray) -> np.ndarray:
-            parts = array.reshape(*_tiling(self.sides, sides), len(self))
-            return parts.transpose(1, 3, 5, 0, 2, 4, 6).reshape(*sides, -1)
-
-        return Blocks(divide(self.values), divide(self.inside))
-
-
-def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
-    """Up to about `voxels` voxels, from the blocks that are mostly inside and not constant."""
+    `U` decides which those are; the values are those of the field `name`.
+    """
     masked = INSIDE.name in scene
-    reads = U.name, *scene.inside
+    reads = U.name, name, *scene.inside
     nz, depth = scene.grid.shape[2], sides[0]
     layers = [range(z, z + depth) for z in range(nz % depth // 2, nz - depth + 1, depth)]
     if not masked:  # a small mask could fall between the layers
@@ -77,7 +65,6 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     counts = list(scene.scan(Probe(reads, lambda *where: len(candidates(*where))), layers))
     picks = spread(sum(counts), max(voxels // math.prod(sides), 1))
     ends = np.cumsum(counts)
-    complete = min(counts) == (scene.grid.shape[0] // sides[2]) * (scene.grid.shape[1] // sides[1])
     wanted = {
         layer.start: picks[(end - count <= picks) & (picks < end)] - (end - count)
         for layer, count, end in zip(layers, counts, ends, strict=True)
@@ -85,7 +72,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
 
     def cut_out(block: Block, planes: range) -> list[np.ndarray]:
         places = candidates(block, planes)[wanted[planes.start]]
-        tiled = [_tiles(block.cut(planes)[name], sides) for name in reads]
+        tiled = [_tiles(block[each], sides) for each in reads[1:]]
         return [tiles[(..., *np.divmod(places, tiles.shape[4]))] for tiles in tiled]
 
     parts = list(scene.scan(Probe(reads, cut_out), [each for each in layers if len(wanted[each.start])]))
@@ -94,7 +81,7 @@ def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
     values, *inside = (
         np.ascontiguousarray(np.concatenate(each, axis=3)) for each in zip(*parts, strict=True)
     )
-    return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool), complete)
+    return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool))
 
 
 def glimpsed(sides: Sides) -> tuple[slice, ...]:
@@ -113,10 +100,6 @@ def spread(count: int, most: int) -> np.ndarray:
 def part(array: np.ndarray, axis: int, start: int | None, stop: int | None = None) -> np.ndarray:
     """A slice along one axis."""
     return array[(*[slice(None)] * axis, slice(start, stop))]
-
-
-def block_means(array: np.ndarray) -> np.ndarray:
-    return array.reshape(math.prod(array.shape[:3]), array.shape[3]).mean(axis=0, dtype=np.float32)
 
 
 def _tiling(shape: Sides, sides: Sides) -> list[int]:

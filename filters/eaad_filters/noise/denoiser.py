@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.noise.gaussian import GaussianNoise, measure_gaussian
+from eaad_filters.noise.gaussian import GaussianNoise
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
@@ -41,6 +41,8 @@ class Denoiser(Declaration):
     bytes_per_voxel: int = 8
     """The most that its fields take at one time, old and new, beside the input."""
     lattices: tuple[str, ...] = ("cc",)
+    revision: int = 0
+    """Raised when its results change, so that no run goes on from a checkpoint of the older form."""
     maps: Mapping[str, str] = field(default_factory=dict)
     """Fields that it leaves for a user to save, and what each shows."""
 
@@ -51,17 +53,23 @@ class Denoiser(Declaration):
 
 def remove_noise(run: Run, denoiser: Denoiser, values: Values, noise: GaussianNoise | None = None) -> Run:
     """Once, unless `iters` asks for more. Noise that is neither told nor a parameter is measured."""
-    run.values = dict(values)
+    scene, run.values, measured = run.scene, dict(values), None
     if not noise and values["noise_level"] is not None:
         noise = GaussianNoise(values["noise_level"])
     else:
-        noise = noise or measure_gaussian(run.scene)
-        run.values |= {"noise_level": noise.level, "correlation": noise.correlation}
-    assumed = GaussianNoise(noise.level * values["strength"], noise.correlation)
+        if not noise:
+            from eaad_filters.noise.measuring import Known, measure
+
+            measured = measure(scene, Known("gaussian", level_only=True))
+            noise = measured.gaussian if measured else GaussianNoise(0.0)
+        run.values |= {"noise_level": noise.level, "correlation": noise.spectrum.correlation}
+    if measured and measured.map:
+        scene.apply(measured.map.operator())
+    assumed = replace(noise, level=noise.level * values["strength"])
 
     def once(most: int) -> int:
         if assumed.level >= _LEAST_LEVEL:
-            denoiser.remove(run.scene, assumed, run.values)
+            denoiser.remove(scene, assumed, run.values)
         return 1
 
     return take_steps(run, once, denoiser.passes)

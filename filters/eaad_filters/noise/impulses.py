@@ -12,19 +12,22 @@ from eaad_filters.compiler.expr import Expr, maximum, minimum, total, where
 from eaad_filters.compiler.fields import Field, Staged, Stored, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.grid import Grid, along
-from eaad_filters.noise.blocks import Blocks, glimpsed, part
+from eaad_filters.noise.blocks import Blocks, gather_blocks, glimpsed, part
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import extremes, means
 
 SALT_PEPPER = "salt-pepper"
 
 _HIT = Stored("hit")
+_SAMPLE_VOXELS = 2**20
 _LEAST_HITS = 8
 _FAR = (0.15, 0.6)
 """Of the range: how far from its neighbours' mean an impulse must be; the second is for busy volumes."""
 _MISSED = 1e-4
 """The share of impulses that may pass for true extremes, because many of their neighbours were hit too."""
 _MOST_CORRELATION = 0.25
+_RAISED = 0.02
+"""Of a peak's height."""
 _RELAXATIONS = 6
 
 
@@ -43,12 +46,43 @@ class Impulses:
         return self.pepper + self.salt
 
 
+def impulse_blocks(scene: Scene) -> Blocks:
+    """The sample in which impulses are sought."""
+    shape = scene.grid.shape[::-1]
+    longest = 8 if min(shape) >= 4 else 16
+    return gather_blocks(
+        scene, tuple(min(2 ** int(math.log2(size)), longest) for size in shape), _SAMPLE_VOXELS
+    )
+
+
 def find_impulses(scene: Scene, blocks: Blocks, expected: bool = False) -> Impulses | None:
     """If they are `expected`, a single wild voxel counts; otherwise its value must recur."""
     if not len(blocks) or not any(side > 2 for side in blocks.sides):
         return None
-    if stuck := _find_stuck(scene, blocks, 1 if expected else 2):
-        return stuck
+    found = _find_stuck(scene, blocks, 1 if expected else 2) or _find_scattered(blocks)
+    if not found or expected:
+        return found
+    ends = (found.pepper, found.lowest), (found.salt, found.highest)
+    pepper, salt = (0.0 if rate and _are_peaks(scene, end) else rate for rate, end in ends)
+    return replace(found, pepper=pepper, salt=salt) if pepper or salt else None
+
+
+def _are_peaks(scene: Scene, end: float) -> bool:
+    """Whether the lone voxels at this value have raised neighbours, as saturated markers do."""
+    grid = replace(scene.grid, lattice="cc")
+    distance = Staged(abs(U.here - end))
+    near, far = (
+        total(distance[along(axis, side * step)] for axis in grid.axes for side in (1, -1)) for step in (1, 2)
+    )
+    crowd = box_mean(Staged(where(distance.here > 0, 0, 1)), grid, 2).here
+    lone = (distance.here <= 0) & (crowd < 1.5 / 5 ** len(grid.axes))
+    rise, height, squares = means(
+        scene, *(where(lone, each, 0) for each in (far - near, far, (far - near) ** 2))
+    )
+    return rise > _RAISED * height and rise > 3 * math.sqrt(squares / scene.voxels_inside)
+
+
+def _find_scattered(blocks: Blocks) -> Impulses | None:
     lowest, highest = blocks.ends()
     pepper, salt = _rate(blocks, lowest, highest), _rate(blocks, highest, lowest)
     if not pepper and not salt:

@@ -1,100 +1,185 @@
-"""Which noise a volume has, and how much."""
+"""Measures a volume's noise: first the curve, then through it the spectrum and the map."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eaad_filters.noise.blocks import Blocks, block_means
-from eaad_filters.noise.correlation import Correlation, measure_texture, white
-from eaad_filters.noise.counts import photon_step
+from eaad_filters.noise.bricks import Sample, take_sample
+from eaad_filters.noise.counts import are_counts
 from eaad_filters.noise.curve import Curve, measure_curve
-from eaad_filters.noise.fitting import best_model, is_mere_rounding
-from eaad_filters.noise.models import GAUSSIAN, POISSON, RICIAN, SPECKLE, Model
-from eaad_filters.noise.repeats import find_repeats, repeated
-from eaad_filters.noise.sample import Sample, sort_out, take_blocks
+from eaad_filters.noise.description import Noise
+from eaad_filters.noise.floors import clipping_floors, has_rayleigh_background, magnitude_floor
+from eaad_filters.noise.kinds import explains, name_noise
+from eaad_filters.noise.laws import GAUSSIAN, KINDS, POISSON, RICIAN, SPECKLE, Law
+from eaad_filters.noise.level_map import LevelMap
+from eaad_filters.noise.readings import Gauging, Levels
+from eaad_filters.noise.stabilising import Stabiliser
+from eaad_filters.noise.stated import stated_noise
+from eaad_filters.noise.values import ValueRange, survey_values
 from eaad_filters.solver.scene import Scene
 
-KINDS = (GAUSSIAN, RICIAN, POISSON, SPECKLE)
-
-_MOST_ANATOMY, _LEAST_NOISY = 4, 0.15
-"""Noise must stand out from the anatomy in this share of the cells, or the volume counts as clean."""
-_MOST_STRUCTURE = 5
-"""And at one intensity at least, the flattest cells must be fairly flat."""
-_ROUNDING = 2e-4
-"""In grey levels: ten times what float32 resolves."""
-_LEAST_CLIPPED = 1e-3
+_LEAST_CELLS = 4
+_IMMATERIAL = 0.06
+"""In octaves. A level that is off by so little costs a filter about a hundredth of a decibel."""
+_EVENED = 0.6
+"""A curve must leave no more of the unevenness. Otherwise bright parts may merely lie where noise is
+strong."""
 
 
 @dataclass(frozen=True)
-class Noise:
-    model: Model | None = None
-    """None for clean or tiny data."""
-    deviation: float = 0.0
-    """The root mean square over the volume, in grey levels, before any clipping."""
-    correlation: Correlation = field(default_factory=white)
-    span: tuple[float, float] = (0.0, 0.0)
-    """The grey levels that were seen."""
-    clipped: bool = False
-    padded: bool = False
+class Known:
+    """What need not be measured."""
+
+    kind: str | None = None
+    slope: float | None = None
+    """The level, as `Law.slope`."""
+    coils: int | None = None
+    """Of a magnitude."""
+    earlier_kind: str | None = None
+    """That of the series' earlier frames. Frames that differed in their floor would flicker."""
+    level_only: bool = False
+    """Whether to leave the intensities as they are, and so put all variation into the map."""
+
+    def kinds(self, values: ValueRange) -> list[str]:
+        if self.kind or (self.earlier_kind == RICIAN and values.positive):
+            return [self.kind or RICIAN]
+        unfit = [RICIAN] * (not values.positive) + [POISSON, SPECKLE] * (self.slope is not None)
+        return [kind for kind in KINDS if kind not in unfit]
 
 
-def measure(
-    scene: Scene, blocks: Blocks, kinds: Collection[str] = KINDS, slope: float | None = None
-) -> Noise:
-    """The best of some kinds of noise. A `slope` for the model takes the place of the measured one."""
-    repeats = find_repeats(blocks)
-    noise = _measure(take_blocks(scene, repeats) if max(repeats) > 1 else blocks, scene.black, kinds, slope)
-    return replace(noise, correlation=repeated(noise.correlation, repeats)) if noise.model else noise
-
-
-def _measure(blocks: Blocks, black: float, kinds: Collection[str], slope: float | None) -> Noise:
-    sample = sort_out(blocks)
-    texture = measure_texture(sample.blocks, sample.cells)
-    correlation, curve = texture.correlation, measure_curve(sample, texture)
-    if _shows_noise(curve):
-        model = best_model(sample, curve, black, kinds)
-        # Rounded, so that the last bits of the grey levels, which vary with the data's scale, do not matter.
-        model = replace(model, slope=float(f"{model.slope:.4g}"), floor=float(f"{model.floor:.4g}"))
-    elif slope:
-        model, correlation = Model(next(iter(kinds)), slope, 0.0, black), white()
+def measure(scene: Scene, known: Known | None = None) -> Noise | None:
+    """None for clean or tiny data. The scene is left as it is."""
+    known, sample = known or Known(), take_sample(scene)
+    if known.slope == 0 or not sample.bricks:
+        return None
+    values = survey_values(sample, scene.black)
+    gauging = Gauging(sample, scene.grid.spacing) if len(scene.grid.axes) > 1 else None
+    measured = None
+    if gauging and gauging.levels.live.sum() >= _LEAST_CELLS:
+        measured = _measured(scene, sample, values, gauging, known)
+    if known.slope:
+        law = measured.law if measured else Law(known.kind or GAUSSIAN, known.slope, 0.0, values.black)
+        law = replace(law, slope=known.slope, floor=law.floor * min(known.slope / law.slope, 1))
+    elif POISSON in known.kinds(values) and are_counts(sample, values):
+        law = Law(POISSON, float(f"{values.step:.4g}"), 0.0, values.black, (-math.inf, values.limits[1]))
+        if measured and measured.law.kind == POISSON and measured.map:
+            return measured
     else:
-        return _counted(blocks, sample, black) if POISSON in kinds and slope is None else Noise()
-    if slope is not None:
-        model = replace(model, slope=slope, floor=model.floor * min(slope / model.slope, 1))
-    deviation = _deviation(model, sample.cells)
-    if not model.slope or (slope is None and is_mere_rounding(sample, model, deviation)):
-        return Noise()
-    low, high = _clipped_ends(model, sample)
-    model = replace(
-        model, limits=(model.limits[0] if low else -math.inf, model.limits[1] if high else math.inf)
+        return measured
+    noise = stated_noise(law, sample, values, known.coils or 1, known.level_only)
+    return (
+        replace(noise, spectrum=measured.spectrum)
+        if measured and (known.slope or measured.law.power)
+        else noise
     )
-    return Noise(model, deviation, correlation, sample.span, low or high, sample.padded)
 
 
-def _counted(blocks: Blocks, sample: Sample, black: float) -> Noise:
-    step = photon_step(blocks, black)
-    if step is None:
-        return Noise()
-    model = Model(POISSON, float(f"{step:.4g}"), 0.0, black)
-    return Noise(model, _deviation(model, blocks), white(), blocks.ends(), padded=sample.padded)
+def _measured(
+    scene: Scene, sample: Sample, values: ValueRange, gauging: Gauging, known: Known
+) -> Noise | None:
+    # Laws and floors are those of one acquisition, also where two were averaged.
+    single = 0.5 * sample.is_repeated
+    curve = measure_curve(gauging.energies, gauging.levels.means[gauging.levels.live])
+    stabiliser, gauging, kinds = _levelled(scene, sample, values, gauging, curve, known)
+    if not (gauging.shows_noise or sample.is_repeated):
+        return None
+    spectrum, excess = gauging.spectrum()
+    seen = _unstabilised(gauging.levels, stabiliser, excess + single)
+    law = _name(sample, seen, _calibrated(curve, seen), values, kinds, known)
+    nodes, places = gauging.everywhere(scene, thorough=not known.slope)
+    smooth = LevelMap.smoothed(nodes.logs, nodes.doubts, places, rounds=1).logs
+    middle = round(float(np.median(smooth[nodes.live])), 3)
+    varies = np.sqrt(np.mean(np.square(smooth[nodes.live] - middle, dtype=float))) > _IMMATERIAL
+    level_map = LevelMap(smooth - np.float32(middle), places) if varies else None
+    seen = _unstabilised(replace(nodes, logs=smooth.astype(float)), stabiliser, excess + single)
+    floors, deviation = clipping_floors(law, level_map), _typical(seen)
+    if law.kind == RICIAN:
+        floor = magnitude_floor(
+            _unstabilised(nodes, stabiliser, excess + single), places, scene.black, known.coils or 1
+        )
+        law, floors, deviation = replace(law, slope=floor.level**2), [*floors, floor], floor.level
+    elif not law.power:
+        deviation = math.sqrt(law.slope) if floors else deviation
+        law = replace(law, slope=deviation**2)
+    if deviation < values.step / 2 and law.kind != POISSON:
+        return None  # whole numbers stray from a smooth signal by up to half a step with no noise at all
+    low, high = np.exp2(np.quantile(seen.logs[seen.live], (0.05, 0.95))).tolist()
+    level, doubt = 2 ** round(middle + excess, 4), float(np.median(nodes.doubts[nodes.live]))
+    return Noise(level, stabiliser, level_map, spectrum, law, deviation, (low, high), sample, floors, doubt)
 
 
-def _shows_noise(curve: Curve) -> bool:
-    noisy = (curve.anatomy < _MOST_ANATOMY) & (curve.variance > _ROUNDING**2)
-    return bool(curve.share[noisy].sum() > _LEAST_NOISY and curve.structure.min() < _MOST_STRUCTURE)
+def _levelled(
+    scene: Scene, sample: Sample, values: ValueRange, raw: Gauging, curve: Curve, known: Known
+) -> tuple[Stabiliser | None, Gauging, list[str]]:
+    """The curve's transform and the gauge's look through it, if that makes the noise even; and the kinds
+    left."""
+    kinds, curve = known.kinds(values), _calibrated(curve, raw.levels)
+    law = name_noise(curve, values, kinds, known.earlier_kind)
+    if law.kind == POISSON and _is_magnitude(sample, raw.levels, values, kinds, known):
+        kinds, law = [RICIAN], name_noise(curve, values, [RICIAN])
+    if not known.level_only and (law.power or (curve.pure.spread > _IMMATERIAL and curve.pure.is_gentle)):
+        level = _typical(raw.levels)
+        stabiliser = Stabiliser.of(_variance(curve.pure, law), level, values.span)
+        # Where a law runs out into the dark, so does the noise. That is no sign of a quiet place.
+        through = Gauging(sample, scene.grid.spacing, stabiliser.forward, level / 4 if law.power else 0)
+        if through.levels.unevenness < (1 if law.power else _EVENED) * raw.levels.unevenness or (
+            law.power and known.kind
+        ):
+            return stabiliser, through, kinds
+    return None, raw, [kind for kind in kinds if kind in (GAUSSIAN, RICIAN)] or kinds
 
 
-def _deviation(model: Model, cells: Blocks) -> float:
-    levels = block_means(cells.values).astype(float) if len(cells) else np.array([128.0])
-    return float(f"{max(math.sqrt(model.nominal_variance(levels).mean()), _ROUNDING):.4g}")
+def _calibrated(curve: Curve, levels: Levels) -> Curve:
+    """At the gauge's level, which knows the spectrum; judged by the cells that it is surest of."""
+    logs, doubts, means = levels.arrays()[:, levels.live]
+    sure = doubts <= np.median(doubts)
+    return curve.shifted(float(np.median(logs[sure] - curve.pure(means[sure]))))
 
 
-def _clipped_ends(model: Model, sample: Sample) -> tuple[bool, bool]:
-    """A count or a magnitude of zero is no clipping, unless there is noise at that level."""
-    low, high = (pile > max(_LEAST_CLIPPED * sample.cells.values.size, 16) for pile in sample.piles)
-    natural = model.kind != GAUSSIAN and model.floor <= 0 and sample.lowest <= model.black + 1e-3
-    return low and not natural, high
+def _unstabilised(levels: Levels, stabiliser: Stabiliser | None, octaves: float) -> Levels:
+    stretch = np.log2(stabiliser.slope(levels.means)) if stabiliser else 0
+    return replace(levels, logs=levels.logs - stretch + octaves)
+
+
+def _typical(levels: Levels) -> float:
+    return float(f"{math.sqrt(np.exp2(2 * levels.logs[levels.live]).mean()):.4g}")
+
+
+def _name(
+    sample: Sample, seen: Levels, curve: Curve, values: ValueRange, kinds: list[str], known: Known
+) -> Law:
+    """A floor is claimed only on clear evidence: a background of pure noise, or a curve that clipping
+    explains."""
+    law = name_noise(curve, values, kinds, known.earlier_kind)
+    if len(kinds) > 1 and not law.power:
+        law = name_noise(
+            curve, values, [RICIAN if _is_magnitude(sample, seen, values, kinds, known) else GAUSSIAN]
+        )
+    return law if explains(law, curve, values) else replace(law, limits=(-math.inf, math.inf))
+
+
+def _is_magnitude(sample: Sample, seen: Levels, values: ValueRange, kinds: list[str], known: Known) -> bool:
+    return RICIAN in kinds and not known.earlier_kind and has_rayleigh_background(sample, seen, values.black)
+
+
+def _variance(curve: Curve, law: Law) -> Callable[[np.ndarray], np.ndarray]:
+    """The curve, continued by the law beyond the means that were seen: spots are brighter than any cell."""
+
+    def by_law(levels: np.ndarray) -> np.ndarray:
+        return (
+            law.nominal_variance(np.maximum(levels, curve.knots[0] if law.floor else law.black)) + 1e-9
+            if law.power
+            else np.ones(len(levels))
+        )
+
+    departures = 2 * curve.logs - np.log2(by_law(curve.knots))
+    # Smoothed, as a transform would pass a bin's chance error on to the values.
+    weights = np.exp(-0.5 * np.square(np.subtract.outer(*[np.arange(len(departures))] * 2))) / (
+        curve.errors**2 + 1e-3
+    )
+    departures = (weights * departures).sum(axis=1) / weights.sum(axis=1) if law.power else departures
+    return lambda levels: by_law(levels) * np.exp2(np.interp(levels, curve.knots, departures))

@@ -7,7 +7,6 @@ and Σ the noise's covariance. A probe b with that covariance gives the trace as
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from eaad_filters.compiler.fields import INSIDE, U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.parameters import Values
 from eaad_filters.noise.blocks import Blocks, gather_blocks, part
-from eaad_filters.noise.correlation import Correlation
+from eaad_filters.noise.gaussian import CODES_AN_OCTAVE, EVEN, MAP, GaussianNoise
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import EveryStep, Run
@@ -40,16 +39,20 @@ def best_steps(
     method: Method,
     values: Values,
     deviation: Callable[[np.ndarray], np.ndarray | float],
-    correlation: Correlation,
+    noise: GaussianNoise,
 ) -> int:
-    """`deviation` gives the noise's standard deviation at an array of grey levels."""
+    """`deviation` gives the noise's standard deviation at an array of grey levels, before the map's
+    factor."""
     blocks = _trial_blocks(scene)
     if not len(blocks):
         return 0
     stack = functools.partial(_stacked, axis=blocks.axes[0])
     noisy, inside = stack(blocks.values), stack(blocks.inside)
     scored = stack(_away_from_cuts(blocks, scene) & blocks.inside)
-    probe = _unit_noise(noisy.shape, correlation) * np.float32(deviation(noisy)) * ~stack(_level(blocks))
+    probe = noise.spectrum.sample(noisy.shape, 0) * np.float32(deviation(noisy)) * ~stack(_level(blocks))
+    if noise.varies:
+        codes = gather_blocks(scene, blocks.sides, _SAMPLE_VOXELS, MAP.name).values
+        probe *= np.exp2((stack(codes) - float(EVEN)) / CODES_AN_OCTAVE)
     trial, twin = (_small_scene(scene, each, inside) for each in (noisy, noisy + _NUDGE * probe))
     weighted = np.float32(2 / _NUDGE) * probe
     least_gain = _WORTHWHILE * float(np.square(probe).sum(where=scored, dtype=float))
@@ -123,17 +126,6 @@ def _level(blocks: Blocks) -> np.ndarray:
         part(level, axis, 1)[:] &= equal
         part(level, axis, 0, -1)[:] &= equal
     return level
-
-
-def _unit_noise(shape: tuple[int, ...], correlation: Correlation) -> np.ndarray:
-    noise: np.ndarray = np.random.default_rng(0).standard_normal(shape, np.float32)
-    for axis, lags in enumerate(reversed(correlation)):
-        if lags:
-            angles = 2 * math.pi * np.fft.rfftfreq(shape[axis])
-            spectrum = 1 + 2 * sum(value * np.cos(lag * angles) for lag, value in enumerate(lags, 1))
-            gain = np.sqrt(np.maximum(spectrum, 0), dtype=np.float32).reshape(-1, *[1] * (2 - axis))
-            noise = np.fft.irfft(np.fft.rfft(noise, axis=axis) * gain, shape[axis], axis)
-    return noise.astype(np.float32, copy=False)
 
 
 def _small_scene(like: Scene, values: np.ndarray, inside: np.ndarray) -> MemoryScene:

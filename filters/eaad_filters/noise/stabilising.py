@@ -1,11 +1,13 @@
-"""Makes the noise equally strong at every intensity, and undoes that without bias.
+"""Makes the noise equally strong at every intensity, and undoes that while keeping the mean.
 
-A filter estimates the mean of the transformed values. So the way back is not the transform's inverse, but
-that of the map from a true level to this mean. It also removes the bias of Rician noise and of clipping.
+The transform integrates one over the standard deviation (M. S. Bartlett, 1947). A filter estimates the mean
+of the transformed values, whose inverse is not the mean of the values. So the way back is corrected by
+regression on the data, with no assumed distribution (after N. Duan, 1983).
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +15,14 @@ import numpy as np
 from eaad_filters.compiler.fields import GREY_LIMIT, U
 from eaad_filters.compiler.jit.kernel import kernel
 from eaad_filters.core.blocks import Block, Operator
-from eaad_filters.noise.models import POISSON, RICIAN, Model
+from eaad_filters.noise.splines import knots_for, solved
 
-_KNOTS = 2**13
-_TRUTHS = 384
+_KNOTS = 2**12
 _MOST_GAIN = 20
-"""Where a model has no noise at all, the transform must still have a finite slope."""
+"""Where there is no noise at all, the transform must still have a finite slope."""
+_CORRECTION_KNOTS = 16
+_LEAST_VOXELS = 30
+"""With fewer near a knot, its correction leans on its neighbours'."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,15 @@ class Table:
     start: float
     step: float
     values: np.ndarray
+
+    @classmethod
+    def through(cls, levels: np.ndarray, values: np.ndarray) -> Table:
+        knots, step = np.linspace(levels[0], levels[-1], _KNOTS, retstep=True)
+        return cls(float(knots[0]), float(step), np.interp(knots, levels, values))
+
+    @property
+    def knots(self) -> np.ndarray:
+        return self.start + self.step * np.arange(len(self.values))
 
     def __call__(self, levels: np.ndarray) -> np.ndarray:
         result = np.empty(levels.shape, np.float32)
@@ -47,34 +60,53 @@ class Table:
 @dataclass(frozen=True)
 class Stabiliser:
     forward: Table
-    backward: Table
 
+    @classmethod
+    def of(
+        cls, variance: Callable[[np.ndarray], np.ndarray], level: float, span: tuple[float, float]
+    ) -> Stabiliser:
+        """For data in about this span. The transformed noise has the standard deviation `level`."""
+        margin = (span[1] - span[0]) / 2 + level  # the sample may have missed the extremes
+        knots, step = np.linspace(span[0] - margin, span[1] + margin, _KNOTS, retstep=True)
+        variances = variance(knots)
+        # A value strays from its mean, and so meets the variance of others: for counts, Anscombe's 3/8.
+        strides = np.sqrt(variances) + level / 2
+        rises = (variance(knots + strides) - variances) / strides
+        slopes = level / np.sqrt(
+            np.maximum(variances + 3 / 8 * rises.clip(0) ** 2, (level / _MOST_GAIN) ** 2)
+        )
+        values = np.concatenate(([0], np.cumsum(slopes[1:] + slopes[:-1]) * step / 2))
+        return cls(Table(float(knots[0]), float(step), values - np.interp(span[0], knots, values) + span[0]))
 
-def stabiliser(model: Model, level: float, lowest: float, highest: float) -> Stabiliser:
-    """For data in about this range. The transformed noise has the standard deviation `level`."""
-    # The sample may have missed the extremes. Beyond the margin, values pass through with the last slope.
-    margin = (highest - lowest) / 2 + level
-    bounded = model.kind == RICIAN or lowest >= model.black - 1e-3 or np.isfinite(model.limits[0])
-    low = max(lowest - margin, model.limits[0], min(model.black, lowest) if bounded else -np.inf)
-    truths = model.truths(low, min(highest + margin, model.limits[1]), _TRUTHS)
-    means, variances = model.moments(truths)
-    if model.kind == POISSON:
-        variances += 3 / 8 * model.slope**2  # Anscombe's constant
-    knots, step = np.linspace(min(low, truths[0]), truths[-1], _KNOTS, retstep=True)
-    slopes = level / np.maximum(np.sqrt(np.interp(knots, means, variances)), level / _MOST_GAIN)
-    rises = np.concatenate(([0], np.cumsum(slopes[1:] + slopes[:-1]) * step / 2))
-    forward = Table(float(knots[0]), float(step), knots[0] + rises)
+    def slope(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(levels, self.forward.knots, np.gradient(self.forward.values, self.forward.step))
 
-    values, weights = model.outcomes(truths)
-    expected = np.maximum.accumulate((forward(values) * weights).sum(axis=1))
-    if truths[0] > low and model.kind != RICIAN:  # darker than any photon count: pass it through
-        expected, truths = np.r_[forward.values[0], expected], np.r_[low, truths]
-    knots, step = np.linspace(expected[0], expected[-1], _KNOTS, retstep=True)
-    inverse = np.interp(knots, expected, truths)
-    # One more knot at each end sets the slope beyond it: none where no true level can lie.
-    below = inverse[0] if bounded else inverse[0] - step / slopes[0]
-    above = inverse[-1] if np.isfinite(model.limits[1]) else inverse[-1] + step / slopes[-1]
-    return Stabiliser(forward, Table(float(knots[0] - step), float(step), np.r_[below, inverse, above]))
+    def backward(self, noisy: np.ndarray, filtered: np.ndarray, level: float) -> Table:
+        """From some voxels' grey levels, and what a filter made of their transforms."""
+        plain = Table.through(self.forward.values, self.forward.knots)
+        knots = knots_for(filtered[:: max(len(filtered) >> 14, 1)].astype(float), _CORRECTION_KNOTS, level)
+        share, below = np.modf(np.interp(filtered, knots, np.arange(len(knots))))
+        below, size = below.astype(int), len(knots) + 1
+        estimates = plain(filtered)
+        widths = Table(self.forward.start, self.forward.step, 1 / self.slope(self.forward.knots))
+        # What the filter removed is no evidence by itself: it correlates with the noise that the filter left.
+        removed = ((self.forward(noisy) - filtered) * widths(estimates)).astype(float)
+        missed = noisy - estimates - removed
+
+        def near(values: np.ndarray, shift: int) -> np.ndarray:
+            return np.bincount(below + shift, values, size)
+
+        across, steps = near(share * (1 - share), 0)[:-1], np.diff(np.eye(size), axis=0)
+        matrix = (
+            np.diag(near((1 - share) ** 2, 0) + near(share**2, 1)) + np.diag(across, 1) + np.diag(across, -1)
+        )
+        matrix += _LEAST_VOXELS * steps.T @ steps
+        corrections = solved(matrix, near(missed * (1 - share), 0) + near(missed * share, 1))[:-1]
+        # But a filter that leans to one side of skewed noise shows in its sum.
+        leaning = round(removed.sum() / widths(estimates).sum(dtype=float), 6) * widths(plain.values)
+        return Table(
+            plain.start, plain.step, plain.values + np.interp(plain.knots, knots, corrections) + leaning
+        )
 
 
 @kernel

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,9 @@ class Run:
     watchers: list[Watcher] = field(default_factory=list)
     progress: Callable[[float], None] = ignore
     """Told the fraction done."""
+    earlier: Sequence[Mapping[str, Any]] = ()
+    """What the report says of the earlier frames of the same channel."""
+    warnings: list[str] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
     """Parameters and estimates."""
     step: int = 0

@@ -1,4 +1,4 @@
-"""What users can expect of dct, guided-nlm and dct-nlm."""
+"""What users can expect of the denoisers."""
 
 import numpy as np
 import pytest
@@ -12,10 +12,11 @@ from eaad_filters.methods.patches.engine import search_window
 from eaad_filters.methods.registry import find_method
 from eaad_filters.noise.denoiser import remove_noise
 from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.spectrum import Spectrum
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.run import Run
 
-METHODS = ["dct", "guided-nlm", "dct-nlm"]
+METHODS = ["dct", "guided-nlm", "dct-nlm", "dct-net"]
 NOISY, CLEAN = noisy_ball()
 
 
@@ -24,7 +25,9 @@ def denoise(data, method="dct-nlm", spacing=(1, 1, 1), scene_type=MemoryScene, *
     grid, found = Grid.relative(data.shape, spacing), find_method(method)
     scene = scene_type(grid, u=data.T.astype(np.float32))
     told = (
-        GaussianNoise(values["noise_level"], values.pop("correlation")) if "correlation" in values else None
+        GaussianNoise(values["noise_level"], Spectrum.of_correlation(values.pop("correlation")))
+        if "correlation" in values
+        else None
     )
     remove_noise(Run(scene), found, found.resolve({}, grid) | values, told)
     return scene.whole("u").T
@@ -45,7 +48,7 @@ def test_it_beats_the_best_gaussian_blur(method, part):
 def test_the_blend_beats_its_parts_and_their_mean(name):
     clean = phantom(name, (40, 40, 40)).data
     noisy = clean + np.random.default_rng(0).normal(0, 15, clean.shape)
-    dct, means, blend = (denoise(noisy, method, noise_level=15) - clean for method in METHODS)
+    dct, means, blend = (denoise(noisy, method, noise_level=15) - clean for method in METHODS[:3])
     assert rms(blend) < 0.95 * min(rms(dct), rms(means), rms((dct + means) / 2))
 
 
@@ -110,7 +113,7 @@ def test_knowing_that_slices_are_far_apart_lowers_the_error():
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1, 1, 3), (1, 1, 1e4), (1, 50, 50), (7, 1, 2)], ids=str)
 @pytest.mark.parametrize("shape", [(99, 99, 99), (99, 99, 1)], ids=str)
 def test_the_search_window_keeps_its_size(shape, spacing):
-    window = search_window(Grid.relative(shape, spacing))
+    window = search_window(Grid.relative(shape, spacing), GaussianNoise(1))
     assert window[0, 0, 0] == 1
     assert 250 < len(window) < 700
 
@@ -121,11 +124,11 @@ def test_fields_stay_within_the_declared_bytes(method):
 
     class Counting(MemoryScene):
         def apply(self, operator, times=1):
-            counts.append(len(self._fields) + len(operator.writes))
+            counts.append(len({id(each) for each in self._fields.values()}) + len(operator.writes))
             super().apply(operator, times)
 
     denoise(NOISY, method, scene_type=Counting, noise_level=10, iters=2)
-    assert 4 * max(counts) == find_method(method).bytes_per_voxel
+    assert 4 * max(counts) + 1 == find_method(method).bytes_per_voxel
 
 
 @pytest.mark.parametrize("method", METHODS)

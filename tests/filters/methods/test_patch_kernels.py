@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import patch_reference as reference
+from support.lanes import at_every_width
 from support.volumes import noisy_ball
 
 from eaad_filters.core.blocks import Block, runs, widened
@@ -16,9 +17,11 @@ from eaad_filters.methods.patches import blend, guided_mean, tiles
 from eaad_filters.methods.patches import engine as stages
 from eaad_filters.methods.patches.evidence import REACH
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.gaussian import MAP, GaussianNoise
+from eaad_filters.noise.spectrum import Spectrum
 
-WHITE, CORRELATED = GaussianNoise(10), GaussianNoise(10, ([0.5, 0.1], [0.3], [-0.2]))
+WHITE = GaussianNoise(10)
+CORRELATED = GaussianNoise(10, Spectrum.of_correlation(([0.5, 0.1], [0.3], [-0.2])), varies=True)
 SHAPES = [(21, 13, 11), (35, 9, 1), (1, 12, 10), (17, 1, 3), (3, 2, 5), (1, 1, 1)]
 
 
@@ -28,7 +31,14 @@ def fields_for(shape):
     spreads = {"pilot": 3, "guide": 3, "guide_mean": 1}
     fields = {name: clean + rng.normal(0, spread, shape) for name, spread in spreads.items()}
     fields |= {name: rng.normal(0, 2, shape) for name in guided_mean.RESULTS}
-    return {name: array.astype(np.float32) for name, array in {"u": noisy, **fields}.items()}
+    fields = {
+        name: array.astype(np.float32) for name, array in {"u": noisy, "noisy": noisy + 9, **fields}.items()
+    }
+    return fields | {MAP.name: rng.integers(110, 146, shape, np.uint8)}
+
+
+def factors(fields, noise):
+    return 2 ** ((fields[MAP.name] - 128.0) / 16 * noise.varies)
 
 
 def evaluate(operator, fields, length=1000):
@@ -45,7 +55,7 @@ def evaluate(operator, fields, length=1000):
 def assert_dct_agrees(shape, noise, shrinkage, pilot):
     fields = fields_for(shape)
     found = evaluate(sliding_dct(Grid(shape), noise, shrinkage, "u", "result", pilot), fields)["result"]
-    expected = reference.sliding_dct(fields["u"], noise, shrinkage, fields.get(pilot))
+    expected = reference.sliding_dct(fields["u"], noise, factors(fields, noise), shrinkage, fields.get(pilot))
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
@@ -64,8 +74,8 @@ def test_blocks_of_any_size_and_stride(shape, size, stride):
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (1, 1, 4), (30, 1, 1)], ids=str)
 def test_guided_means(shape, spacing):
-    fields, window = fields_for(shape), stages.search_window(Grid(shape, spacing))
-    found = evaluate(guided_mean.guided_means(Grid(shape), window, 17), fields)
+    fields, window = fields_for(shape), stages.search_window(Grid(shape, spacing), WHITE)
+    found = evaluate(guided_mean.guided_means(Grid(shape), window, 17, varies=True), fields)
     guide = fields["guide"]
     cases = (
         ("narrow", fields["u"], 17),
@@ -73,7 +83,9 @@ def test_guided_means(shape, spacing):
         ("drift", guide, 17),
     )
     for name, values, width in cases:
-        expected = reference.weighted_mean(values, guide, fields["guide_mean"], window, width)
+        expected = reference.weighted_mean(
+            values, guide, fields["guide_mean"], window, width * factors(fields, CORRELATED)
+        )
         np.testing.assert_allclose(guide + found[name], expected, atol=1e-3)
 
 
@@ -82,7 +94,8 @@ def test_guided_means(shape, spacing):
 def test_the_blend(shape, noise):
     grid, fields = Grid(shape), fields_for(shape)
     inputs = (fields[name] for name in ("u", "guide", *guided_mean.RESULTS))
-    expected = reference.blended(*inputs, stages.guide_error(grid, noise), blend.circumstances(grid, noise))
+    unit = stages.guide_error(grid, noise) * factors(fields, noise)
+    expected = reference.blended(*inputs, unit, blend.circumstances(grid, noise))
     operator = blend.blend(grid, noise)
     np.testing.assert_allclose(evaluate(operator, fields)["u"], expected, atol=0.01)
     assert operator.reach <= REACH
@@ -91,7 +104,7 @@ def test_the_blend(shape, noise):
 OPERATORS = {
     "thresholding": lambda grid: sliding_dct(grid, WHITE, Shrinkage((4, 4, 4), 2.7), "u", "result"),
     "wiener": lambda grid: stages.wiener(grid, CORRELATED),
-    "means": lambda grid: guided_mean.guided_means(grid, stages.search_window(grid), 17),
+    "means": lambda grid: guided_mean.guided_means(grid, stages.search_window(grid, WHITE), 17),
     "blend": lambda grid: blend.blend(grid, WHITE),
 }
 
@@ -105,6 +118,12 @@ def test_neither_runs_of_planes_nor_pickling_change_a_byte(build):
         np.testing.assert_equal(
             evaluate(cloudpickle.loads(cloudpickle.dumps(operator)), fields, length), expected
         )
+
+
+@pytest.mark.parametrize("name", ["wiener", "means"])
+def test_the_width_of_the_vectors_changes_no_byte(name):
+    fields, operator = fields_for((37, 11, 9)), OPERATORS[name](Grid((37, 11, 9)))
+    np.testing.assert_equal(*at_every_width(lambda: evaluate(operator, fields), (16, 4)))
 
 
 @pytest.mark.parametrize("build", OPERATORS.values(), ids=OPERATORS)
@@ -124,7 +143,14 @@ def test_scratch_memory_is_declared_and_does_not_grow_with_the_planes(build):
     assert build(Grid((8000, 8000, 100))).work_bytes < 40e6
     grid = Grid((130, 110, 16))
     operator = build(grid)
-    source = Block(grid, range(16), {name: np.ones((16, 110, 130), np.float32) for name in operator.reads})
+    source = Block(
+        grid,
+        range(16),
+        {
+            name: np.ones((16, 110, 130), np.uint8 if name == MAP.name else np.float32)
+            for name in operator.reads
+        },
+    )
     target = operator.evaluate(source, source.planes)
     tracemalloc.start()
     operator.compute(source, target)

@@ -11,8 +11,7 @@ from eaad.api.denoise import measure_noise
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad_filters.core.grid import Grid
-from eaad_filters.noise.gaussian import measure_gaussian
-from eaad_filters.noise.sample import take_blocks
+from eaad_filters.noise.measuring import measure
 from eaad_filters.solver.memory_scene import MemoryScene
 
 CLEAN = terraces()
@@ -144,11 +143,13 @@ def test_any_small_array_gives_a_finite_level(data):
 
 
 def test_the_sample_is_bounded_and_the_same_for_any_threads():
-    values = np.random.default_rng(0).standard_normal((96, 128, 128), np.float32) * 7
-    one, three = (MemoryScene(Grid((128, 128, 96)), threads, u=values) for threads in (1, 3))
-    assert take_blocks(one).values.size <= 2**20
-    assert measure_gaussian(one) == measure_gaussian(three)
-    assert measure_gaussian(one).level == pytest.approx(7, rel=0.01)
+    values = np.random.default_rng(0).standard_normal((160, 160, 128), np.float32) * 7
+    one, three = (MemoryScene(Grid((128, 160, 160)), threads, u=values) for threads in (1, 3))
+    first, second = measure(one), measure(three)
+    assert len(first.sample.bricks) * np.prod(first.sample.grid.brick) <= 2**13
+    assert (first.level, first.law) == (second.level, second.law)
+    np.testing.assert_array_equal(first.spectrum.variances, second.spectrum.variances)
+    assert first.level == pytest.approx(7, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["brainweb_t1_pn0_resampled180.nii.gz", "tooth.nhdr"])

@@ -1,7 +1,8 @@
 """Corrects the mean of the DCT and non-local estimates, voxel by voxel, with a small network.
 
 The network only weighs the clues of `evidence`, which vanish on flat data and are bounded by the noise level.
-`python -m benchmarks.training` makes its weights from random synthetic scenes; it has seen no real scan.
+`python -m benchmarks.training.blend` makes its weights from random synthetic scenes; it has seen no real
+scan.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 
 from eaad_filters.compiler.expr import LANES, maximum, minimum
 from eaad_filters.compiler.fields import GREY_LIMIT, U
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel
 from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, runs, widened
@@ -57,7 +58,7 @@ def _layer(values: np.ndarray, matrices: np.ndarray, results: np.ndarray, floor:
             store(results, (group * WIDEST + k) * LANES, maximum(pick(sums, k), floor))
 
 
-@kernel
+@fitted_kernel
 def _correct(
     table: np.ndarray,
     start: int,
@@ -67,17 +68,20 @@ def _correct(
     third: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """The table's rows are the result, the estimate to correct, and the clues. `scratch` starts as ones."""
+    """The table's rows are the result, the estimate, the noise's factor and the clues.
+
+    `scratch` starts as ones.
+    """
     for at in range(start, stop, LANES):
-        for clue in range(table.shape[0] - 2):
-            store(scratch, clue * LANES, load(table, (clue + 2) * table.shape[1] + at))
+        for clue in range(table.shape[0] - 3):
+            store(scratch, clue * LANES, load(table, (clue + 3) * table.shape[1] + at))
         _layer(scratch[0], first, scratch[1], 0.0)
         _layer(scratch[1], second, scratch[2], 0.0)
         _layer(scratch[2], third, scratch[3], -np.inf)
         correction = splat(0.0)
         for clue in range(CORRECTIONS):
             correction += load(scratch[0], clue * LANES) * load(scratch[3], clue * LANES)
-        result = load(table, table.shape[1] + at) + correction
+        result = load(table, table.shape[1] + at) + correction * load(table, 2 * table.shape[1] + at)
         store(table, at, maximum(minimum(result, GREY_LIMIT), -GREY_LIMIT))
 
 
@@ -92,9 +96,11 @@ class _Blend:
         height = min(max(len(tile.rows) for tile in self.tiles) + 2 * REACH, ny)
         self.box = Grid((width, height, nz))
         unit = guide_error(grid, noise)
-        middle, clues = evidence(self.box.shape, unit)
-        self.clues = sweep(self.box, middle=middle, **{f"clue{k}": clue for k, clue in enumerate(clues)})
-        self.table_shape = 2 + len(clues), (math.ceil(min(_RUN, nz) * width * height / LANES) + 1 | 1) * LANES
+        middle, clues = evidence(self.box.shape, unit, noise.factor)
+        self.clues = sweep(
+            self.box, middle=middle, factor=noise.factor, **{f"clue{k}": clue for k, clue in enumerate(clues)}
+        )
+        self.table_shape = 3 + len(clues), (math.ceil(min(_RUN, nz) * width * height / LANES) + 1 | 1) * LANES
         self.copy_bytes = 4 * len(self.clues.reads) * min(_RUN + 2 * REACH, nz) * width * height
         first, second, third = layers()
         bias = [*circumstances(grid, noise), 1] @ first[len(clues) :]

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from eaad_filters.compiler.expr import LANES, where
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel, kernel
 from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.methods.patches.matrices import WIDEST, pick, transform
+from eaad_filters.noise.gaussian import decoded
 
 ALONG_X, ALONG_Z, ALONG_Y = range(3)
 """Places in a stack of matrices. From `ALONG_Y` on come its rotations."""
@@ -48,7 +49,13 @@ def _enter_row(
 
 
 def _shrink(
-    scratch: np.ndarray, forward: np.ndarray, which: int, noise: np.ndarray, guided: bool, width: int
+    scratch: np.ndarray,
+    forward: np.ndarray,
+    which: int,
+    noise: np.ndarray,
+    level: Any,
+    guided: bool,
+    width: int,
 ) -> Any:
     """Leave in `SPECTRUM` what is removed from the blocks, and return how much noise they keep."""
     step, kept = (width * width + 1) * LANES, splat(0.0)
@@ -58,13 +65,13 @@ def _shrink(
         if guided:
             pilot = transform(scratch, PILOT * PART + at, step, width, forward, which)
             for k in range(width):
-                signal = pick(pilot, k) * pick(pilot, k) + _TINY
-                loss = noise[line, k, 0] / (signal + noise[line, k, 0])
+                variance = level * noise[line, k, 0]
+                loss = variance / (pick(pilot, k) * pick(pilot, k) + _TINY + variance)
                 store(scratch, SPECTRUM * PART + at + k * step, pick(noisy, k) * loss)
                 share += (1 - loss) * (1 - loss) * noise[line, k, 1]
         else:
             for k in range(width):
-                small = pick(noisy, k) * pick(noisy, k) < noise[line, k, 0]
+                small = pick(noisy, k) * pick(noisy, k) < level * noise[line, k, 0]
                 store(scratch, SPECTRUM * PART + at + k * step, where(small, pick(noisy, k), 0))
                 share = where(small, share, share + noise[line, k, 1])
         kept += share
@@ -91,10 +98,11 @@ def _leave_row(
 
 
 def _slide(arrays: Any, nx: int, ny: int, guided: bool, width: int) -> None:
-    noisy, pilot, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch = arrays
+    noisy, pilot, codes, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch = arrays
     step, pitch = (width * width + 1) * LANES, noisy.shape[2]
-    for strip in range(starts_x.shape[0] // LANES):
-        x = strip * LANES
+    strips = starts_x.shape[0] // LANES
+    for strip in range(strips):
+        x = (strips - 1 - strip) * LANES  # from the right, so that the sums' order holds at any width
         for y in range(1 - ny, starts_y.shape[0]):
             if y + ny - 1 < starts_y.shape[0]:
                 for part in range(1 + guided):
@@ -106,7 +114,8 @@ def _slide(arrays: Any, nx: int, ny: int, guided: bool, width: int) -> None:
                 continue
             if starts_y[y] > 0:
                 which = ALONG_Y + y % ny
-                weight = load(starts_x, x) / _shrink(scratch, forward, which, noise, guided, width)
+                level = decoded(load(codes, (y + ny // 2) * pitch + x + nx // 2), 2)
+                weight = load(starts_x, x) / _shrink(scratch, forward, which, noise, level, guided, width)
                 store(weights, y * pitch + x, weight)
                 for line in range(noise.shape[0]):
                     removed = transform(scratch, SPECTRUM * PART + line * LANES, step, width, inverse, which)
@@ -115,10 +124,11 @@ def _slide(arrays: Any, nx: int, ny: int, guided: bool, width: int) -> None:
             _leave_row(sums, y * pitch + x, scratch, REMOVED * PART + y % ny * step, inverse, nx, width)
 
 
-@kernel
+@fitted_kernel
 def shrink_blocks(
     noisy: np.ndarray,
     pilot: np.ndarray,
+    codes: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
     starts_x: np.ndarray,
@@ -135,9 +145,10 @@ def shrink_blocks(
 
     That weight is put at the block's corner in `weights`. `starts_x` and `starts_y` are 1 where blocks start,
     and 0 in the other columns and rows. `noise` holds, for each pair of z and x frequencies and each y
-    frequency, the energy that counts as noise and the variance relative to white noise.
+    frequency, the energy that counts as noise and the variance relative to white noise. `codes` is the noise
+    map in the blocks' middle plane.
     """
-    arrays = noisy, pilot, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch
+    arrays = noisy, pilot, codes, sums, weights, starts_x, starts_y, forward, inverse, noise, scratch
     if max(nx, ny, noisy.shape[0]) <= 4:  # a constant width lets the compiler unroll each copy
         _slide(arrays, nx, ny, guided > 0, 4)
     else:

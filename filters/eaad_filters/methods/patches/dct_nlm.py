@@ -15,5 +15,5 @@ def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
     scene.drop(GUIDE.name, *RESULTS)
 
 
-SUMMARY = "Blends dct and guided-nlm; the least error under Gaussian noise."
-METHOD = Denoiser("dct-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=24)
+SUMMARY = "Blends dct and guided-nlm; the default of denoise."
+METHOD = Denoiser("dct-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=25, revision=1)

@@ -1,7 +1,7 @@
 """The passes that the denoisers share, and their constants.
 
 The constants were chosen on other volumes than those of the quality benchmark. The network in `blend` is
-trained on these passes' results: after a change here, run `python -m benchmarks.training`.
+trained on these passes' results: after a change here, run `python -m benchmarks.training.blend`.
 """
 
 from __future__ import annotations
@@ -18,10 +18,10 @@ from eaad_filters.methods.patches.guided_mean import GUIDE, GUIDE_MEAN, guided_m
 from eaad_filters.methods.patches.matrices import WIDEST
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
 from eaad_filters.noise.gaussian import GaussianNoise
-from eaad_filters.noise.spectrum import dct_variances
 from eaad_filters.solver.scene import Scene
 
 PILOT = Stored("pilot")
+STRIDE = 3
 SOURCE = (
     "After J. V. Manjón et al., New methods for MRI denoising based on sparseness and self-similarity, 2012"
 )
@@ -35,9 +35,11 @@ def add_pilot(scene: Scene, noise: GaussianNoise) -> None:
     scene.apply(sliding_dct(grid, noise, shrinkage, U.name, PILOT.name))
 
 
-def wiener(grid: Grid, noise: GaussianNoise, result: str = U.name) -> Operator:
-    """Wiener filtering of large blocks. In 3D so many overlap that three in four can be left out."""
-    shrinkage = Shrinkage(_block(grid, WIDEST), 0.85, taper=2.0, stride=2 if flatness(grid) < 0.5 else 1)
+def wiener(grid: Grid, noise: GaussianNoise, result: str = U.name, stride: int = STRIDE) -> Operator:
+    """Wiener filtering of large blocks. In 3D so many overlap that most can be left out."""
+    shrinkage = Shrinkage(
+        _block(grid, WIDEST), 0.85, taper=2.0, stride=stride if flatness(grid) < 0.5 else stride // 2 or 1
+    )
     return sliding_dct(grid, noise, shrinkage, U.name, result, PILOT.name)
 
 
@@ -48,7 +50,7 @@ def add_guided_means(scene: Scene, noise: GaussianNoise) -> None:
     scene.apply(wiener(grid, noise, GUIDE.name))
     scene.drop(PILOT.name)
     scene.apply(sweep(grid, **{GUIDE_MEAN.name: separable(GUIDE, grid, [gaussian_taps(1, 1)] * 3).here}))
-    scene.apply(guided_means(grid, search_window(grid), 1.7 * guide_error(grid, noise)))
+    scene.apply(guided_means(grid, search_window(grid, noise), 1.7 * guide_error(grid, noise), noise.varies))
     scene.drop(GUIDE_MEAN.name)
 
 
@@ -59,8 +61,7 @@ def guide_error(grid: Grid, noise: GaussianNoise) -> float:
 
 def coarseness(grid: Grid, noise: GaussianNoise) -> float:
     """The logarithm of how much more of the noise survives a block's mean than of white noise."""
-    sizes = (min(size, WIDEST) for size in grid.shape)
-    return sum(math.log(each[0]) for each in map(dct_variances, noise.correlation, sizes))
+    return math.log(noise.spectrum.of_block([min(size, WIDEST) for size in grid.shape])[0, 0, 0])
 
 
 def flatness(grid: Grid) -> float:
@@ -68,8 +69,11 @@ def flatness(grid: Grid) -> float:
     return _within(sum(math.log(WIDEST / min(size, WIDEST), WIDEST) for size in grid.shape), 1)
 
 
-def search_window(grid: Grid) -> dict[Offset, float]:
-    """A ball of about 500 voxels, or a disc of about 300, in which the further ones count for less."""
+def search_window(grid: Grid, noise: GaussianNoise) -> dict[Offset, float]:
+    """A ball of about 500 voxels, or a disc of about 300, in which the further ones count for less.
+
+    It is stretched along the axes on which neighbours share their noise, and so have little to add.
+    """
     thickness = _thickness(grid)
     radius = min(5 * math.prod(thickness) ** (1 / 3) * 2 ** flatness(grid), 10)
     reach = (min(int(radius / step), size - 1) for step, size in zip(thickness, grid.shape, strict=True))
@@ -78,7 +82,12 @@ def search_window(grid: Grid) -> dict[Offset, float]:
         (x, y, z): math.hypot(x * thickness[0], y * thickness[1], z * thickness[2])
         for z, y, x in itertools.product(zs, ys, xs)
     }
-    return {offset: 1 - 0.15 * far / radius for offset, far in distances.items() if far <= radius}
+    sx, sy, sz = (1 + max([*lags, 0][0], 0) ** 2 for lags in noise.spectrum.correlation)
+    return {
+        (round(x * sx), round(y * sy), round(z * sz)): 1 - 0.15 * far / radius
+        for (x, y, z), far in distances.items()
+        if far <= radius
+    }
 
 
 def _block(grid: Grid, side: int) -> tuple[int, ...]:

@@ -19,8 +19,8 @@ REACH = 6
 """How far the clues look, in voxels."""
 
 
-def evidence(shape: tuple[int, int, int], unit: float) -> tuple[Expr, list[Expr]]:
-    """The mean of the DCT and non-local estimates, and the clues to its error."""
+def evidence(shape: tuple[int, int, int], unit: float, factor: Expr) -> tuple[Expr, list[Expr]]:
+    """The mean of the DCT and non-local estimates, and the clues to its error. `factor` scales `unit`."""
     grid = Grid(shape)  # in voxels, whatever their size: the noise's grain is the voxel
 
     def blurred(field: Field, deviation: float) -> Field:
@@ -77,5 +77,5 @@ def evidence(shape: tuple[int, int, int], unit: float) -> tuple[Expr, list[Expr]
         blurred(steepness, 2).here,
         bend.here,
     )
-    clues = *signed, *(sqrt(sqrt(energy)) for energy in energies)
-    return middle, [clue / (1 + abs(clue)) for clue in clues]
+    roots, root = [sqrt(sqrt(energy)) for energy in energies], sqrt(factor)
+    return middle, [each / (factor + abs(each)) for each in signed] + [each / (root + each) for each in roots]

@@ -14,11 +14,12 @@ import numpy as np
 
 from eaad_filters.compiler.expr import LANES, maximum
 from eaad_filters.compiler.fields import Stored, U
-from eaad_filters.compiler.jit.kernel import kernel
+from eaad_filters.compiler.jit.kernel import fitted_kernel
 from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.core.blocks import Block, Operator
 from eaad_filters.core.grid import Grid, Offset
 from eaad_filters.methods.patches.tiles import Tile, filled, ring_shape, tiles
+from eaad_filters.noise.gaussian import EVEN, MAP, decoded
 
 GUIDE, GUIDE_MEAN = Stored("guide"), Stored("guide_mean")
 NARROW = Stored("narrow")
@@ -32,16 +33,22 @@ RESULTS = NARROW.name, WIDE.name, DRIFT.name
 MEAN_EMPHASIS = 1.7
 WIDENING = 1.65
 
-_BEYOND = 1e17
+_BEYOND = 1e16
 """A guide value that is unlike every voxel's."""
 
 
-def guided_means(grid: Grid, nearness: Mapping[Offset, float], width: float) -> Operator:
-    """`nearness` lists the offsets to search, the voxel itself among them."""
-    compute = _GuidedMeans(grid, nearness, width)
+def guided_means(
+    grid: Grid, nearness: Mapping[Offset, float], width: float, varies: bool = False
+) -> Operator:
+    """`nearness` lists the offsets to search, the voxel itself among them.
+
+    With `varies`, `width` follows `MAP`.
+    """
+    compute = _GuidedMeans(grid, nearness, width, varies)
     depth, rows, pitch = compute.ring_shape
     writes = dict.fromkeys(RESULTS, "float32")
-    return Operator(tuple(compute.scales), writes, compute.reach[2], compute, 12 * (depth + 1) * rows * pitch)
+    reads = *compute.scales, *[MAP.name] * varies
+    return Operator(reads, writes, compute.reach[2], compute, 12 * (depth + 1) * rows * pitch)
 
 
 def _weight(slack: Any) -> Any:
@@ -49,15 +56,22 @@ def _weight(slack: Any) -> Any:
     return square * square
 
 
-@kernel
+@fitted_kernel
 def _average(
-    rings: np.ndarray, start: int, offsets: np.ndarray, nearness: np.ndarray, results: np.ndarray
+    rings: np.ndarray,
+    start: int,
+    offsets: np.ndarray,
+    nearness: np.ndarray,
+    codes: np.ndarray,
+    results: np.ndarray,
 ) -> None:
     ring, result = rings.size // 3, results.size // 3
     for row in range(results.shape[1]):
         for strip in range(results.shape[2] // LANES):
             at = start + row * rings.shape[3] + strip * LANES
             guide, mean = load(rings, at + ring), load(rings, at + 2 * ring)
+            strictness = decoded(load(codes, row * results.shape[2] + strip * LANES), -2)
+            leniency = strictness * WIDENING**-2
             narrow = narrow_total = wide = wide_total = drift = splat(0.0)
             for place in range(offsets.shape[0]):
                 there = at + offsets[place]
@@ -67,11 +81,11 @@ def _average(
                     load(rings, there + 2 * ring) - mean,
                 )
                 distance = guide_step * guide_step + mean_step * mean_step
-                weight = _weight(nearness[place] - distance)
+                weight = _weight(nearness[place] - distance * strictness)
                 narrow_total += weight
                 narrow += weight * value
                 drift += weight * guide_step
-                weight = _weight(nearness[place] - distance * WIDENING**-2)
+                weight = _weight(nearness[place] - distance * leniency)
                 wide_total += weight
                 wide += weight * value
             at = row * results.shape[2] + strip * LANES
@@ -81,8 +95,8 @@ def _average(
 
 
 class _GuidedMeans:
-    def __init__(self, grid: Grid, nearness: Mapping[Offset, float], width: float) -> None:
-        self.grid, self.width = grid, float(width)
+    def __init__(self, grid: Grid, nearness: Mapping[Offset, float], width: float, varies: bool) -> None:
+        self.grid, self.width, self.varies = grid, float(width), varies
         self.scales = {U.name: 1.0, GUIDE.name: 1.0, GUIDE_MEAN.name: MEAN_EMPHASIS}
         self.offsets = np.array(list(nearness), np.int64)
         self.nearness = np.array(list(nearness.values()), np.float32)
@@ -101,6 +115,7 @@ class _GuidedMeans:
         rings = filled((3, *self.ring_shape))
         rings[1] = _BEYOND
         results = filled((3, len(tile.rows), math.ceil(len(tile.columns) / LANES) * LANES))
+        codes = filled(results.shape[1:], EVEN)
         dx, dy, dz = self.offsets.T
         for z in target.planes:
             for new in range(max(z - rz, 0) if z == target.planes.start else z + rz, min(z + rz + 1, nz)):
@@ -109,6 +124,8 @@ class _GuidedMeans:
             exists = (z + dz >= 0) & (z + dz < nz)
             offsets = (((z + dz) % depth - z % depth) * rows + dy) * pitch + dx
             start = (z % depth * rows + ry) * pitch + self.left
-            _average(rings, start, offsets[exists], self.nearness[exists], results)
+            if self.varies:
+                codes[:, : len(tile.columns)] = tile.of(source.plane(MAP.name, z))
+            _average(rings, start, offsets[exists], self.nearness[exists], codes, results)
             for name, result in zip(RESULTS, results[:, :, : len(tile.columns)], strict=True):
                 np.multiply(result, self.width, out=tile.of(target.plane(name, z)))

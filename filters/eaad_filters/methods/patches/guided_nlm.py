@@ -16,4 +16,4 @@ def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
 
 
 SUMMARY = "Averages voxels that look alike in a cleaned copy; good on sharp edges."
-METHOD = Denoiser("guided-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=24)
+METHOD = Denoiser("guided-nlm", SUMMARY, SOURCE, remove, passes=5, bytes_per_voxel=25, revision=1)

@@ -17,8 +17,10 @@ from eaad_filters.methods.patches import dct_kernel
 from eaad_filters.methods.patches.dct_kernel import ALONG_X, ALONG_Y, ALONG_Z
 from eaad_filters.methods.patches.matrices import WIDEST
 from eaad_filters.methods.patches.tiles import Tile, filled, ring_shape, tiles
-from eaad_filters.noise.gaussian import GaussianNoise
-from eaad_filters.noise.spectrum import dct_basis, dct_variances
+from eaad_filters.noise.gaussian import EVEN, MAP, GaussianNoise
+from eaad_filters.noise.spectrum import dct_basis
+
+_WARINESS = 0.11
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,10 @@ def sliding_dct(
 ) -> Operator:
     """Hard thresholding of the field `noisy`, or Wiener filtering if there is a `pilot` estimate."""
     compute = _SlidingDct(grid, noise, shrinkage, (noisy, pilot) if pilot else (noisy,), result)
-    work_bytes = 4 * (5 * math.prod(compute.ring_shape) + dct_kernel.SCRATCH_SIZE)
-    return Operator(compute.reads, {result: "float32"}, compute.size[2] - 1, compute, work_bytes)
+    work_bytes = 4 * (6 * math.prod(compute.ring_shape) + dct_kernel.SCRATCH_SIZE)
+    return Operator(
+        (*compute.reads, *noise.fields), {result: "float32"}, compute.size[2] - 1, compute, work_bytes
+    )
 
 
 class _SlidingDct:
@@ -53,10 +57,12 @@ class _SlidingDct:
         self.ring_shape = ring_shape(grid, nz, 2 * (nx - 1) + WIDEST, 2 * (ny - 1))
         self.bases = [dct_basis(size) for size in self.size]
         self.windows = [np.kaiser(size, shrinkage.taper) for size in self.size]
-        x, y, z = map(dct_variances, noise.correlation, self.size)
-        variance = np.outer(np.outer(z, x), y)
+        self.varies = noise.varies
+        variance = noise.spectrum.of_block(self.size).transpose(0, 2, 1).reshape(-1, ny)
+        # Where the noise gathers in few coefficients, each one that slips through costs more.
+        wariness = 1 + _WARINESS * np.log(variance.clip(1))
         self.noise = np.zeros((nz * nx, WIDEST, 2), np.float32)
-        self.noise[:, :ny, 0] = variance * (noise.level * shrinkage.threshold) ** 2
+        self.noise[:, :ny, 0] = variance * (noise.level * shrinkage.threshold * wariness) ** 2
         self.noise[:, :ny, 1] = variance
         self.noise[0, 0, 0] = 0  # the mean is always kept, so that adding a constant changes nothing else
 
@@ -71,6 +77,7 @@ class _SlidingDct:
         inputs = [filled(self.ring_shape) for _ in self.reads]
         sums, totals = filled(self.ring_shape), filled(self.ring_shape)
         weights = filled((WIDEST + self.ring_shape[1], self.ring_shape[2]))
+        codes = filled(self.ring_shape[1:], EVEN)
         scratch = filled((dct_kernel.SCRATCH_SIZE,))
         columns = len(box.columns) - nx + 1
         starts_x = (np.arange(math.ceil(columns / LANES) * LANES) < columns).astype(np.float32)
@@ -86,7 +93,9 @@ class _SlidingDct:
                 self._rotate(2, z, forward[ALONG_Z], inverse[ALONG_Z])
                 windows[2, :nz] = np.roll(self.windows[2], z)
                 weights.fill(0)
-                rings = inputs[0], inputs[-1], sums, weights[WIDEST:]
+                if self.varies:
+                    whole.of(codes)[:] = box.of(source.plane(MAP.name, z + nz // 2))
+                rings = inputs[0], inputs[-1], codes, sums, weights[WIDEST:]
                 tables = starts_x, self._starts_y(box.rows, z), forward, inverse, self.noise
                 dct_kernel.shrink_blocks(*rings, *tables, scratch, nx, ny, len(inputs) - 1)
                 dct_kernel.spread_weights(weights, totals, windows, nx, ny)

@@ -1,4 +1,4 @@
-"""Models of noise: the values that a voxel may show, given its true grey level."""
+"""Laws of noise: the values that a voxel may show, given its true grey level."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 GAUSSIAN, RICIAN, POISSON, SPECKLE = "gaussian", "rician", "poisson", "speckle"
+KINDS = GAUSSIAN, RICIAN, POISSON, SPECKLE
 
 _POISSON_NODES = 48
 
 
 @dataclass(frozen=True)
-class Model:
+class Law:
     """Before clipping, a true level t has the variance `slope`·(t - `black`)^`power` + `floor`."""
 
     kind: str
@@ -23,8 +24,6 @@ class Model:
     """The grey level of intensity 0."""
     limits: tuple[float, float] = (-math.inf, math.inf)
     """Where values are clipped."""
-    ceiling: float = math.inf
-    """The variance rises no further, as in data whose bright end was compressed."""
 
     @property
     def power(self) -> int:
@@ -32,13 +31,13 @@ class Model:
 
     @property
     def origin(self) -> float:
-        """The lowest true level that the model can describe."""
+        """The lowest true level that the law can describe."""
         if self.kind == POISSON:
             return self.black - self.floor / self.slope
         return self.black if self.kind == RICIAN else -math.inf
 
     def nominal_variance(self, truth: np.ndarray) -> np.ndarray:
-        return (self.slope * (truth - self.black) ** self.power + self.floor).clip(0, self.ceiling)
+        return (self.slope * (truth - self.black) ** self.power + self.floor).clip(0)
 
     def truths(self, lowest: float, highest: float, count: int) -> np.ndarray:
         """True levels for data in this range, closest together at the ends, where the curves bend."""
