@@ -61,13 +61,13 @@ def several_stages(grid):
 
 @settings(max_examples=150)
 @given(
-    st.tuples(st.integers(14, 70), st.integers(2, 30), st.integers(2, 9)), st.integers(0, 2**32), st.data()
+    st.tuples(st.integers(14, 70), st.integers(2, 30), st.integers(2, 20)), st.integers(0, 2**32), st.data()
 )
 def test_skipping_constant_regions_changes_no_bit(narrow_bands, shape, seed, data):
     random, lattice = np.random.default_rng(seed), data.draw(st.sampled_from(["cc", "bcc"]))
     volume = np.empty(shape, np.float32)
     volume[:] = random.choice([0.0, -0.0, 7.0, np.nan], data.draw(st.sampled_from([1, shape[2]])))
-    for _ in range(data.draw(st.integers(0, 3))):
+    for _ in range(data.draw(st.integers(0, 8))):
         box = tuple(slice(at := random.integers(size), at + random.integers(1, 6)) for size in shape)
         volume[box] = random.choice([0.0, -0.0, 5.0], volume[box].shape)
     found = apply_operator(several_stages, volume, lattice=lattice, threads=2, field="v")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 
 from eaad_filters.compiler.jit.instructions import FLOAT, WORD
@@ -111,15 +111,24 @@ class Code:
         return self.builder.if_then(self._truth(condition))
 
     @contextmanager
-    def each(self, start: Whole, stop: Whole, step: Whole = 1) -> Iterator[Word]:
-        builder, counter, end = self.builder, self.variable(start), Word(self, self.value_of(stop))
+    def so_long_as(self, *conditions: Callable[[], Word]) -> Iterator[None]:
+        """A loop. Each condition is tested only if those before it hold."""
+        builder = self.builder
         top = builder.append_basic_block()
         builder.branch(top)
         builder.position_at_end(top)
-        with self.when(counter < end):
+        with ExitStack() as tests:
+            for condition in conditions:
+                tests.enter_context(self.when(condition()))
+            yield
+            builder.branch(top)
+
+    @contextmanager
+    def each(self, start: Whole, stop: Whole, step: Whole = 1) -> Iterator[Word]:
+        counter, end = self.variable(start), Word(self, self.value_of(stop))
+        with self.so_long_as(lambda: counter < end):
             yield counter.get()
             counter.set(counter + step)
-            builder.branch(top)
 
     def _truth(self, condition: Word) -> Any:
         return self.builder.icmp_signed("!=", condition.value, WORD(0))

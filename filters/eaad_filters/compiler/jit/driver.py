@@ -35,7 +35,7 @@ class _Driver:
             Table(given[t.SLOT_TABLE], t.SLOT_COLUMNS),
             Table(given[t.FIELDS], t.FIELD_COLUMNS),
         )
-        self.words, self.boxes = Table(given[t.WORDS]), Table(given[t.BOXES], 4)
+        self.words, self.boxes = Table(given[t.WORDS]), Table(given[t.BOXES], t.BOX_COLUMNS)
         self.held = Table(given[t.HELD])
         """For each slot, the row in `boxes` of the plane that it holds now."""
 
@@ -55,7 +55,7 @@ class _Driver:
                 rows = code.most(top - stage[t.HALO], 0), code.least(bottom + stage[t.HALO], self.ny)
                 self.whole = Box(Word(code, WORD(0)), self.nx, *rows)
                 self._place_slots(z, top, number.equals(0))
-                self._finish_rings(self._run_stage(), z, top, bottom)
+                self._finish_rings(self._run_stage(top), z, top, bottom)
 
     def _place_slots(self, z: Word, top: Word, prefetches: Word) -> None:
         code, words = self.code, self.words
@@ -74,18 +74,28 @@ class _Driver:
                 address.set(self.given[t.RINGS] + (field[t.START] + place) * 4)
                 self.held[k].set(field[t.FIRST_BOX] + plane)
 
-    def _run_stage(self) -> Box:
+    def _run_stage(self, top: Word) -> Box:
         """Gives the box outside of which its results are constant."""
         code, whole, lanes, box = self.code, self.whole, self.lanes, self._reached()
         computed = box._replace(left=box.left & -lanes, right=(box.right + (lanes - 1)) & -lanes)
-        with code.when(computed.falls_short_of(whole)):
-            first_is_outside = (box.left > 0) | (box.top > whole.top)
-            x = code.choose(first_is_outside, 0, whole.right - 1)
-            y = code.choose(first_is_outside, whole.top, whole.bottom - 1)
+        fills, first_is_outside = computed.falls_short_of(whole), (box.left > 0) | (box.top > whole.top)
+        x = code.choose(first_is_outside, 0, whole.right - 1)
+        y = code.choose(first_is_outside, whole.top, whole.bottom - 1)
+        with code.when(fills):
             self._call(Box(x & -lanes, x + 1, y, y + 1))
-            with self._each_slot(t.FIRST_RESULT, t.END_SLOT) as (_, field, address):
-                plane = self._plane(field, address)
-                plane.fill_outside(computed, plane.level(x, y))
+        with self._each_slot(t.FIRST_RESULT, t.END_SLOT) as (k, field, address):
+            plane, stale, is_stale = self._plane(field, address), Hull(code), code.variable(1)
+            with code.when(field[t.DEPTH]):
+                # Where a ring's plane was filled before, in this band and to this level, it is right already.
+                last = self.boxes.row(self.held[k])
+                mark = code.choose(fills, plane.bits(x, y) + (top + 1) * 2**32, 0)
+                is_stale.set(last[t.MARK].equals(mark) ^ 1)
+                stale.add(Box.read(last))
+                last[t.MARK].set(mark)
+            with code.when(is_stale):
+                stale.add(whole)
+            with code.when(fills):
+                plane.fill(stale.within(whole), computed, plane.level(x, y))
         with code.when(box.has_voxels):
             self._call(box._replace(left=computed.left))
         return box

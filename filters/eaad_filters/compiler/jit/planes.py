@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ from llvmlite import ir
 
 from eaad_filters.compiler.jit import instructions as llvm
 from eaad_filters.compiler.jit.control import Cell, Code, Table, Whole, Word
-from eaad_filters.compiler.jit.instructions import BOOL, FLOAT, INSTRUCTIONS, WORD
+from eaad_filters.compiler.jit.instructions import BOOL, FLOAT, INSTRUCTIONS, INT, WORD
 
 _FAR = 2**40
 
@@ -85,38 +87,49 @@ class Plane:
         return llvm.broadcast(self.code.builder, self.code.builder.load(self.at(x, y)), self.lanes)
 
     def changes(self) -> Box:
-        """The box of the voxels that differ from the first. Noise in two corners spares the search."""
-        code, whole, hull = self.code, self.whole, Hull(self.code)
-        level, last = self.level(0, whole.top), whole.right - self.lanes
-        noisy = (self._unlike(0, whole.top, level) > 0) & (self._unlike(last, whole.bottom - 1, level) > 0)
-        with code.when(noisy):
-            hull.add(whole)
-        with (
-            code.each(whole.top, code.choose(noisy, whole.top, whole.bottom)) as y,
-            code.each(0, whole.right, self.lanes) as column,
-        ):
-            x = code.least(column, last)
-            bits = self._unlike(x, y, level)
-            with code.when(bits):
-                before, after = (
-                    Word(code, llvm.call(code.builder, f"llvm.{zeros}.i64", WORD, bits.value, BOOL(1)))
-                    for zeros in ("cttz", "ctlz")
-                )
-                hull.add(Box(x + before, x + 64 - after, y, y + 1))
-        return hull.within(whole)
+        """The box of the voxels that differ from the first. It closes in from outside, so noise ends it."""
+        code, lanes, last = self.code, self.lanes, self.whole.right - self.lanes
+        level, hull = self.level(0, self.whole.top), Hull(code)
+        top, bottom = code.variable(self.whole.top), code.variable(self.whole.bottom)
 
-    def fill_outside(self, box: Box, level: Any) -> None:
-        """It may write within the box too."""
+        def in_row(y: Word) -> Word:
+            return self._unlike(level, lambda x: (code.least(x, last), y), 0, self.whole.right, lanes)
+
+        def in_columns(x: Word) -> Word:
+            return self._unlike(level, lambda y: (x, y), top, bottom, 1)
+
+        with code.so_long_as(lambda: top < bottom, lambda: in_row(top).equals(0)):
+            top.set(top + 1)
+        with code.when(top < bottom):
+            with code.so_long_as(lambda: in_row(bottom - 1).equals(0)):
+                bottom.set(bottom - 1)
+            ends = []
+            for start, step, zeros in ((0, lanes, "cttz"), (last, -lanes, "ctlz")):
+                x, bits = code.variable(start), code.variable(0)
+                with code.so_long_as(functools.partial(bits.equals, 0)):
+                    bits.set(in_columns(x))
+                    x.set(code.choose(bits, x, code.most(code.least(x + step, last), 0)))
+                ends.append(
+                    (x, Word(code, llvm.call(code.builder, f"llvm.{zeros}.i64", WORD, bits.value, BOOL(1))))
+                )
+            (left, before), (right, after) = ends
+            hull.add(Box(left + before, right + 64 - after, top, bottom))
+        return hull.within(self.whole)
+
+    def fill(self, outer: Box, inner: Box, level: Any) -> None:
+        """What lies between two boxes, and perhaps a little more."""
         code, width = self.code, self.whole.right
-        with code.each(self.whole.top, self.whole.bottom) as y:
-            crosses = (y >= box.top) & (y < box.bottom)
-            spans = (
-                (0, code.choose(crosses, box.left, width)),
-                (code.choose(crosses, box.right, width), width),
-            )
-            for start, stop in spans:
+        with code.each(outer.top, outer.bottom) as y:
+            crosses = (y >= inner.top) & (y < inner.bottom)
+            before = outer.left & -self.lanes, code.choose(crosses, inner.left, outer.right)
+            for start, stop in (before, (code.choose(crosses, inner.right, width), outer.right)):
                 with code.each(start, stop, self.lanes) as x:
                     llvm.store_vector(code.builder, self.at(code.least(x, width - self.lanes), y), level)
+
+    def bits(self, x: Whole, y: Whole) -> Word:
+        return self.code.word(
+            self.code.builder.load(self.code.builder.bitcast(self.at(x, y), INT.as_pointer()))
+        )
 
     def mirror_columns(self, halo: Word, skips: tuple[Word, Word]) -> None:
         code, width = self.code, self.whole.right
@@ -139,10 +152,13 @@ class Plane:
     def _load(self, x: Whole, y: Whole) -> Any:
         return llvm.load_vector(self.code.builder, self.at(x, y), ir.VectorType(FLOAT, self.lanes))
 
-    def _unlike(self, x: Whole, y: Whole, level: Any) -> Word:
-        """One bit for each lane."""
-        mask = INSTRUCTIONS["differs"](self.code.builder, self._load(x, y), level)
-        return self.code.word(self.code.builder.bitcast(mask, ir.IntType(self.lanes)))
+    def _unlike(self, level: Any, place: Callable[[Word], tuple[Word, Word]], *span: Whole) -> Word:
+        """One bit for each lane: whether it differs from the level in any of a run of vectors."""
+        code, found = self.code, self.code.variable(0)
+        with code.each(*span) as at:
+            mask = INSTRUCTIONS["differs"](code.builder, self._load(*place(at)), level)
+            found.set(found | code.word(code.builder.bitcast(mask, ir.IntType(self.lanes))))
+        return found.get()
 
 
 def mirrored(index: Word, size: Word, skip_low: Word, skip_high: Word) -> Word:

@@ -18,6 +18,9 @@ FIELD, Z_OFFSET, X_REACH, Y_REACH = range(SLOT_COLUMNS)
 FIELD_COLUMNS = 7
 START, DEPTH, PLANE_SIZE, ROW_HALO, COLUMN_HALO, ITEM_SIZE, FIRST_BOX = range(FIELD_COLUMNS)
 
+# Each plane of a ring has a box, and a mark of the band and level of its last filling; at first 0.
+BOX_COLUMNS, MARK = 5, 4
+
 # A stage's words. WIDTH and PITCH are the row lengths of whole arrays and of rings. NUMBERS points to the
 # addresses of the run-time values, and PREFETCH to the input's next plane. From SLOTS on come the addresses
 # that row 0 of each plane would have.

@@ -51,6 +51,7 @@ class _Sweep:
         source.require(widened(planes, layout.reach, self.grid))
         arrays = [self._locate(target if written else source, *rest) for written, *rest in layout.arrays]
         scratch = np.empty(loaded.scratch_bytes, np.uint8)
+        scratch[loaded.scratch_parts[-1] :] = 0
         start = -(-scratch.ctypes.data // _VECTOR_BYTES) * _VECTOR_BYTES
         words = (
             *loaded.words,
@@ -90,7 +91,12 @@ class _Loaded:
         tables = (each.ctypes.data for each in (stages, layout.slots, layout.fields))
         self.words = *grid.shape, layout.pitch, layout.band, *counts, *tables
         slots, ring_planes = len(layout.slots), int(layout.fields[:, t.DEPTH].sum())
-        sizes = 4 * layout.ring_size, 8 * (t.SLOTS + slots), 8 * slots, 32 * ring_planes + _VECTOR_BYTES
+        sizes = (
+            4 * layout.ring_size,
+            8 * (t.SLOTS + slots),
+            8 * slots,
+            8 * t.BOX_COLUMNS * ring_planes + _VECTOR_BYTES,
+        )
         *self.scratch_parts, self.scratch_bytes = itertools.accumulate(sizes, initial=0)
 
 
