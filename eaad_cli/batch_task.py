@@ -69,8 +69,8 @@ def _own_checkpoint(folder: Path, target: Path) -> str:
     from eaad.jobs.batch.receipts import short_name
     from eaad.storage.checkpoint import is_begun
 
-    as_in_release_0_2 = folder / "--".join(target.parts).lstrip("/-")
-    return str(as_in_release_0_2 if is_begun(as_in_release_0_2) else folder / short_name(target.as_posix()))
+    as_in_release_0_1 = folder / "--".join(target.parts).lstrip("/-")
+    return str(as_in_release_0_1 if is_begun(as_in_release_0_1) else folder / short_name(target.as_posix()))
 
 
 def failed(task: Task, cause: str) -> dict[str, Any]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -82,9 +85,13 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _terminate)
+    sys.unraisablehook = _raise_again
+    # Starting makes some 100,000 objects that live for ever. Python would search them again and again.
+    gc.set_threshold(100_000)
     prepare_streams()
     if status := run():
         abandon_output()
+    gc.freeze()  # or the exit would search them once more
     sys.exit(status)
 
 
@@ -94,6 +101,27 @@ def _own_arguments() -> list[str] | None:
     if os.name == "nt" and command == "batch":
         return [os.path.expandvars(os.path.expanduser(word)) for word in sys.argv[1:]]  # noqa: PTH111
     return None
+
+
+def _raise_again(lost: Any) -> None:
+    """Python drops what is raised within a finaliser, and a signal may land there."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt | Terminated):
+        sys.__unraisablehook__(lost)
+        return
+    returned = threading.Lock()
+
+    def send(number: int) -> None:
+        with returned:  # or it would land in this hook, and be dropped for good
+            time.sleep(0.05)
+        if hasattr(signal, "pthread_kill"):  # which also ends a wait of the main thread
+            signal.pthread_kill(threading.main_thread().ident or 0, number)
+        else:
+            signal.raise_signal(number)
+
+    with returned:
+        threading.Thread(
+            target=send, args=[getattr(lost.exc_value, "signal", signal.SIGINT)], daemon=True
+        ).start()
 
 
 def _terminate(number: int, frame: object) -> None:

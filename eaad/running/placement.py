@@ -23,7 +23,13 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.solver.greyscale import INPUT
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
-from eaad_formats.core.resources import default_memory, default_threads, resident_bytes, show_bytes
+from eaad_formats.core.resources import (
+    default_memory,
+    default_threads,
+    resident_bound,
+    resident_bytes,
+    show_bytes,
+)
 
 # The compiler, should it be needed, and the blocks on their way to and from the files.
 _OVERHEAD = 200 * 10**6
@@ -60,26 +66,25 @@ class Placement:
                 )
             self._use_cluster(settings, output, resources)
             return
-        allowed, resident = settings.max_memory or default_memory(), resident_bytes()
+        allowed = settings.max_memory or default_memory()
         reading = max(getattr(supply, "work_bytes", 0) for supply in self._supplies.values())
-        whole = whole_bytes * voxels + self._unstreamed_bytes()
-        in_memory, in_slabs = (resident + _OVERHEAD + reading + each for each in self._needs(field_bytes))
-        in_slabs = (in_slabs + whole_bytes * voxels) * 9 // 8
+        in_memory, in_slabs = (_OVERHEAD + reading + each for each in self._needs(field_bytes))
+        # Wide voxels wait on disk, so that memory does not depend on the storage type.
+        is_wide = main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes
+        if not is_wide and resident_bound() + in_memory + drawing_bytes <= allowed:
+            return
+        resident, whole = resident_bytes(), whole_bytes * voxels + self._unstreamed_bytes()
+        in_memory, in_slabs = resident + in_memory, (resident + in_slabs + whole_bytes * voxels) * 9 // 8
         # One figure covers every need, so that a user who gives it is not refused again.
         enough = max(min(in_memory, in_slabs), resident + _OVERHEAD + drawing_bytes)
-        causes = {
-            "of the picture": drawing_bytes,
-            "of the size of its chunks": reading,
-            "this method needs all of it at once" if whole_bytes else "it cannot be read in parts": whole
-            and _OVERHEAD + whole,
-        }
-        for cause, more in causes.items():
+        why_whole = "this method needs all of it at once" if whole_bytes else "it cannot be read in parts"
+        causes = {"of the picture": drawing_bytes, "of the size of its chunks": reading}
+        for cause, more in (causes | {why_whole: whole and _OVERHEAD + whole}).items():
             if more and resident + more > allowed < enough:
                 raise too_little_memory(main.name, enough, allowed, f"because {cause}")
-        cap = allowed
-        if main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes:
-            # Wide voxels wait on disk, so that memory does not depend on the storage type.
-            cap = min(cap, max(_FIXED_ALLOWANCE + voxels * (4 + field_bytes), in_slabs))
+        cap = (
+            min(allowed, max(_FIXED_ALLOWANCE + voxels * (4 + field_bytes), in_slabs)) if is_wide else allowed
+        )
         if in_memory <= cap:
             return
         scratch = _scratch(settings.scratch or os.environ.get("TMPDIR") or _beside(output))

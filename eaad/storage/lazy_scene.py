@@ -12,13 +12,13 @@ import dask.array
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
+from eaad.storage.remote_scene import RemoteScene
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import overlap
 from eaad.version import __version__
 from eaad_filters.core.blocks import Block, Operator, Probe, T, runs, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.solver.scene import Scene
 
 _SLAB_VOXELS = 2**25
 _LEAST_THICKNESS = 16
@@ -34,7 +34,7 @@ class _LazyField:
     """Whether it took stencil passes, which a scan must not cause to be done again and again."""
 
 
-class LazyScene(Scene):
+class LazyScene(RemoteScene):
     def __init__(self, grid: Grid, **arrays: Any) -> None:
         """`arrays` are Dask arrays [z, y, x]. The first one's chunks suggest the slabs."""
         super().__init__(grid)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from eaad.storage.remote_scene import RemoteScene
 from eaad.storage.saves import Saves
 from eaad.version import __version__
 from eaad_filters.core.blocks import Operator, Probe, T
@@ -27,7 +28,7 @@ _LOOP = "loop 1"
 _log = logging.getLogger("eaad.checkpoint")
 
 
-class CheckpointedScene(Scene):
+class CheckpointedScene(RemoteScene):
     """Another scene, whose slow passes are saved, and taken from the saves when the run is resumed."""
 
     def __init__(self, inner: Scene, saves: Saves) -> None:

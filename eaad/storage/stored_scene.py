@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from eaad.storage.cluster import ClusterWorkers
+from eaad.storage.remote_scene import RemoteScene
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import Store
 from eaad.storage.workers import LocalWorkers
 from eaad_filters.core.blocks import Block, Operator, Probe, T, split, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.solver.scene import Scene
 
 # What a probe may take for its own arrays, for each voxel that it measures.
 _PROBE_BYTES = 32
 
 
-class StoredScene(Scene):
+class StoredScene(RemoteScene):
     def __init__(self, grid: Grid, workers: LocalWorkers | ClusterWorkers) -> None:
         super().__init__(grid)
         self._workers = workers

@@ -197,7 +197,7 @@ def _summarise(outcomes: Iterable[dict[str, Any]], total: int, summary: str | No
             advance(counts.total() / total)
     if unverified:
         which = unverified[0] + (f" and {len(unverified) - 1} more" if unverified[1:] else "")
-        why = "no receipt says what they were made from, as with the outputs of eaad 0.2"
+        why = "no receipt says what they were made from, as with the outputs of eaad 0.1"
         console.warn([f"kept outputs that could not be verified ({which}): {why}."])
     console.note(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed")))
     return FAILED if counts["failed"] else 0

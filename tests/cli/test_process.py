@@ -34,7 +34,7 @@ def test_help_and_usage_errors_import_nothing_heavy(arguments):
 
 def test_a_warm_run_imports_no_compiler(cli):
     cli("diffuse", "in.nii.gz", "first.nrrd")
-    heavy = {"numba", "scipy.ndimage", "scipy.special", "scipy.linalg", "matplotlib"}
+    heavy = {"numba", "scipy.ndimage", "scipy.special", "scipy.linalg", "matplotlib", "psutil", "filelock"}
     assert not modules_after("diffuse", "in.nii.gz", "second.nrrd") & heavy
     assert Path("first.nrrd").read_bytes() == Path("second.nrrd").read_bytes()
 
@@ -82,6 +82,18 @@ def test_a_signal_leaves_the_old_output_and_nothing_else(stop, status):
     assert process.returncode == status
     assert sorted(path.name for path in Path().iterdir()) == ["in.nii.gz", "out.nrrd"]
     assert Path("out.nrrd").read_text() == "old"
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost(name, status):
+    script = (
+        "import signal, time; from eaad_cli import main; from eaad_cli.commands.methods import command\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"Doomed = type('Doomed', (), {{'__del__': lambda self: signal.raise_signal(signal.{name})}})\n"
+        "command.callback = lambda **options: (bool(Doomed()), time.sleep(30)) and 0\n"
+        "main.main()"
+    )
+    assert subprocess.run([sys.executable, "-c", script, "methods"]).returncode == status
 
 
 def test_threads_are_the_least_of_what_was_granted(monkeypatch):

@@ -55,7 +55,7 @@ def test_voxels_go_from_storage_to_workers_to_storage(cli, client, monkeypatch, 
     eaad.write("in.ome.zarr", np.stack([DATA, DATA[::-1]], -1), spacing=(1, 1, 2))
     options = "--method", method, "--iters", 3
     with monkeypatch.context() as in_client:
-        in_client.delattr(ZarrPlanes, "read_from")
+        in_client.setattr(ZarrPlanes, "read_from", lambda *given: pytest.fail("the client read voxels"))
         in_client.delattr(SharedPlanes, "write")
         (report,) = cli(
             "diffuse",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -29,9 +30,7 @@ def default_threads() -> int:
 
 def default_memory() -> int:
     """The least of the machine's memory, the cgroup's limit and SLURM's grant."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
+    limits = [_machine_memory()]
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
     with suppress(KeyError, ValueError):
@@ -55,6 +54,15 @@ def resident_bytes() -> int:
     return psutil.Process().memory_info().rss
 
 
+def resident_bound() -> int:
+    """No less than `resident_bytes`. Where the system keeps a peak, it spares psutil's import."""
+    if os.name != "posix":
+        return resident_bytes()
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def parse_bytes(text: str) -> int:
     """4GB is 4·10⁹ bytes; 4GiB, and 4G as in SLURM, are 4·2³⁰."""
     match = re.fullmatch(r"\s*(\d{1,15}\.?\d*|\.\d+)\s*(?:([kmgt])(i?b)?|b)?\s*", text.lower())
@@ -69,6 +77,14 @@ def show_bytes(count: float) -> str:
         if count >= least:
             return f"{count / size:.4g} {unit}"
     return f"{count:,.0f} bytes"
+
+
+def _machine_memory() -> int:
+    with suppress(AttributeError, OSError, ValueError):  # where it works, it spares psutil's import
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    import psutil
+
+    return psutil.virtual_memory().total
 
 
 def _usable_cores() -> int:

@@ -140,11 +140,11 @@ def test_a_run_that_dies_while_replacing_leaves_nothing_that_counts_as_finished(
         ("denoise", "method=dct-nlm strength=1 iters=1 stop=iters tolerance=0"),
     ],
 )
-def test_the_outputs_of_release_0_2_are_kept_with_one_warning(cli, command, history):
+def test_the_outputs_of_release_0_1_are_kept_with_one_warning(cli, command, history):
     eaad.write("A/b.nrrd", B)
     Path("o").mkdir()
     old = eaad.read("A/a.nrrd")
-    old = eaad.Volume(old.data, dataclasses.replace(old.header, history=(f"eaad 0.2.0 {command} {history}",)))
+    old = eaad.Volume(old.data, dataclasses.replace(old.header, history=(f"eaad 0.1.0 {command} {history}",)))
     for name in "ab":
         eaad.write(f"o/{name}.nrrd", old)
     run = "batch", command, "A", "--out-dir", "o", "--resume"
@@ -167,7 +167,7 @@ def test_a_fixed_root_lets_a_list_grow_and_a_moved_one_is_noticed(cli):
     assert "not below --root" in cli(*RUN, "B", "--root", "A", status=2).err
 
 
-def test_checkpoints_get_short_names_and_those_of_release_0_2_are_found(cli, monkeypatch):
+def test_checkpoints_get_short_names_and_those_of_release_0_1_are_found(cli, monkeypatch):
     used, opened = [], Checkpoint.opened
     monkeypatch.setattr(Checkpoint, "opened", lambda self: used.append(self.folder) or opened(self))
     cli(*RUN, "A", "--checkpoint", "saved", "--out-dir", Path.cwd().joinpath(*["long" * 30] * 3))
