@@ -28,6 +28,7 @@ import SimpleITK as sitk
 
 import eaad
 from eaad_formats.core.inputs import files_below, is_dicom_file
+from eaad_formats.core.space import LPS_TO_RAS, is_sheared
 
 TOLERANCE = 0.05  # of a voxel: positions are written with few digits
 
@@ -124,6 +125,12 @@ def survey(paths: list[Path], scratch: Path) -> tuple[str, str, float]:
         return "refused", str(error).splitlines()[0].removeprefix(f"{source}"), 0
     theirs = with_dcm2niix(source)
     results = [compare(volume, *each) for each in theirs if volume.header.geometry.space]
+    if is_sheared(volume.header.geometry):
+        # Under gantry tilt dcm2niix's step is not that of the files, so GDCM's positions are the judge.
+        origins = np.c_[with_gdcm(source)[:, 3:6], np.ones(len(paths))].T
+        places = np.linalg.solve(LPS_TO_RAS @ volume.header.geometry.affine, origins)[:3]
+        error = np.abs(places - np.rint(places) * [[0], [0], [1]]).max()
+        results = [("" if "corners" in fault and error < TOLERANCE else fault, error) for fault, _ in results]
     if faults := [fault for fault, _ in results if fault]:
         return "DIFFERS", faults[0], 0
     if fault := check_derived(volume, source, theirs):

@@ -11,6 +11,7 @@ import argparse
 import gzip
 import itertools
 import logging
+import re
 import sys
 import warnings
 from collections import Counter
@@ -52,6 +53,36 @@ def with_itk(path: Path) -> Reading:
     return data, LPS_TO_RAS @ affine
 
 
+def with_gdcm(path: Path) -> Reading:
+    """Where ITK follows another convention, the next reader is asked."""
+    dataset = pydicom.dcmread(
+        files_in(path)[0] if path.is_dir() else path, stop_before_pixels=True, force=True
+    )
+    assert dataset.PhotometricInterpretation != "MONOCHROME1" and dataset.BitsAllocated > 1, (
+        "it changes the values"
+    )
+    for name in ("ModalityLUTSequence", "SequenceOfUltrasoundRegions", "PerFrameFunctionalGroupsSequence"):
+        assert name not in dataset, "it ignores the table, the region, or the order of the frames"
+    return with_itk(path)
+
+
+def with_pydicom(path: Path) -> Reading:
+    dataset = pydicom.dcmread(path)
+    data = pydicom.pixels.apply_modality_lut(dataset.pixel_array, dataset).T
+    if (
+        data.ndim == 3
+        and "PlanePositionSequence" in (frames := dataset.get("PerFrameFunctionalGroupsSequence") or [()])[0]
+    ):
+        shared = dataset.SharedFunctionalGroupsSequence[0]
+        normal = np.cross(*np.reshape(shared.PlaneOrientationSequence[0].ImageOrientationPatient, (2, 3)))
+        data = data[
+            ..., np.argsort([normal @ each.PlanePositionSequence[0].ImagePositionPatient for each in frames])
+        ]
+        for rescale in shared.get("PixelValueTransformationSequence", ()):
+            data = data * rescale.RescaleSlope + rescale.RescaleIntercept
+    return np.moveaxis(data, 0, -1) if dataset.SamplesPerPixel > 1 else data, None
+
+
 def with_nibabel(path: Path) -> Reading:
     image = nibabel.load(path)
     data = np.asarray(image.dataobj)
@@ -79,8 +110,8 @@ def with_tifffile(path: Path) -> Reading:
         planes = [tifffile.imread(each, key=0) for each in files_in(path) if ".tif" in each.suffix]
         return np.transpose(planes), None
     with tifffile.TiffFile(path) as tiff:
-        if "BinaryOnly" in (tiff.ome_metadata or ""):
-            return with_tifffile(path.parent)
+        if master := re.search(r'BinaryOnly.*?MetadataFile="(.*?)"', tiff.ome_metadata or "", re.DOTALL):
+            return with_tifffile(path.with_name(master[1]) if ".tif" in master[1] else path.parent)
         series = tiff.series[0]
         order = sorted(range(series.ndim), key=lambda axis: (series.axes[axis] not in "XYZIQ", -axis))
         return series.asarray().transpose(order), None
@@ -167,11 +198,15 @@ def with_h5py(path: Path) -> Reading:
 
 
 def with_itk_slices(path: Path) -> Reading:
+    if path.suffix == ".jpg":  # ITK's older libjpeg enlarges the colour planes in another way.
+        import imagecodecs
+
+        return imagecodecs.jpeg8_decode(path.read_bytes()).swapaxes(0, 1), None
     slices = [str(each) for each in files_in(path) if each.stem[-1].isdigit()] if path.is_dir() else str(path)
     image = sitk.ReadImage(slices)
     data = sitk.GetArrayFromImage(image).T
-    if image.GetNumberOfComponentsPerPixel() > 1:  # ITK makes a grey palette three equal channels.
-        data = data[0] if (data == data[0]).all() else np.moveaxis(data, 0, -1)
+    if image.GetNumberOfComponentsPerPixel() > 1:  # ITK makes a grey BMP three equal channels.
+        data = data[0] if ".bmp" in str(slices) and (data == data[0]).all() else np.moveaxis(data, 0, -1)
     return data, None
 
 
@@ -180,7 +215,7 @@ REFERENCES: dict[str, tuple[Callable[[Path], Reading], ...]] = {
     "NIfTI": (with_nibabel, with_itk),
     "MGH": (with_nibabel,),
     "MetaImage": (with_itk,),
-    "DICOM": (with_itk, with_enhanced_dicom),
+    "DICOM": (with_gdcm, with_enhanced_dicom, with_pydicom),
     "TIFF": (with_tifffile,),
     "MRC": (with_mrcfile,),
     "SEG-Y": (with_segyio, with_segyio_traces),
@@ -214,7 +249,7 @@ def compare(volume: eaad_formats.Volume, format: str, reading: Reading) -> tuple
     data, affine = reading
     ours, theirs = np.squeeze(volume.data), np.squeeze(data)
     if format == "DICOM" and volume.header.native.is_mosaic:
-        return "a mosaic, for dicom_survey.py", ""
+        return "a mosaic, left to dicom_survey.py", ""
     if ours.shape != theirs.shape:
         return "DIFFERS", f"shape {ours.shape} against {theirs.shape}"
     rescaled = ours.dtype.kind == "f" and (format == "DICOM" or volume.header.scaling)
@@ -264,6 +299,7 @@ def main() -> int:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.disable(logging.INFO)
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())
     sitk.ProcessObject.SetGlobalWarningDisplay(False)
     counts: Counter[str] = Counter()
     for folder in arguments.folders:

@@ -16,16 +16,6 @@ def history_line(command: str, values: Mapping[str, Any]) -> str:
     return " ".join((f"eaad {__version__} {command}", *shown))
 
 
-def records(line: str, command: str, values: Mapping[str, Any]) -> bool:
-    """Whether a line is of this command, in any version, with these values."""
-    words = line.split(" ")
-    recorded = dict(word.split("=", 1) for word in words[3:] if "=" in word)
-    same = all(
-        recorded.get(name) == (None if value is None else show(value)) for name, value in values.items()
-    )
-    return words[2:3] == [command] and same
-
-
 def with_history(header: Header, command: str, values: Mapping[str, Any]) -> Header:
     return replace(header, history=(*header.history, history_line(command, values)))
 

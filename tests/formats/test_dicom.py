@@ -224,3 +224,11 @@ def test_the_jpeg_family_needs_only_imagecodecs(tmp_path, syntax, encode):
     dataset.save_as(tmp_path / "a.dcm")
     same(read(tmp_path / "a.dcm").data, hounsfield(DATA[..., :1]))
     same(pixel_array(tmp_path / "a.dcm", decoding_plugin="eaad"), DATA.T[0])
+
+
+def test_philips_labels_count_before_phases(tmp_path):
+    for number, (label, phase) in enumerate(np.ndindex(2, 2)):
+        path = save(tmp_path / str(number), DATA.T[number], InstanceNumber=4 - number)
+        add_private(path, 0x2005, "Philips MR Imaging DD 005", (0x29, "CS", ["CONTROL", "LABEL"][label]))
+        add_private(path, 0x2001, "Philips Imaging DD 001", (0x08, "IS", phase + 1))
+    same(read(tmp_path).data, hounsfield(DATA[:, :, np.newaxis, :4]))

@@ -142,6 +142,13 @@ def test_a_header_that_promises_too_much(tmp_path):
     refused(lif(tmp_path / "a.lif", times=10**9), "too short")
 
 
+def test_czi_tiles_too_far_apart_for_any_memory(tmp_path):
+    with pytest.importorskip("pylibCZIrw.czi").create_czi(str(tmp_path / "a.czi")) as file:
+        for corner in (0, 10**8):
+            file.write(DATA.T[0, 0, 0].copy(), (corner, corner))
+    refused(tmp_path / "a.czi", "of memory")
+
+
 def test_czi_colours_are_red_first_and_tiles_lie_side_by_side(tmp_path):
     colours = voxels((6, 5, 1, 3), "uint8")
     with pytest.importorskip("pylibCZIrw.czi").create_czi(str(tmp_path / "a.czi")) as file:

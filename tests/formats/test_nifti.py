@@ -114,7 +114,9 @@ def test_analyze_with_a_gzipped_image(tmp_path):
     (tmp_path / "a.img").unlink()
     for name in ("a.hdr", "a.img.gz"):
         same(read(tmp_path / name).data, voxels())
-        assert read(tmp_path / name).header.geometry == Geometry((2, 3, 4))
+        with eaad_formats.open_volume(tmp_path / name) as source:
+            assert source.header.geometry == Geometry((2, 3, 4))
+            assert {name, *(each.name for each in source.origin.companions)} == {"a.hdr", "a.img.gz"}
     (tmp_path / "a.img.gz").unlink()
     refused(tmp_path / "a.hdr", "a.img is missing")
 

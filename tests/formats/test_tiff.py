@@ -234,3 +234,12 @@ def test_zeiss_lsm_spacing(tmp_path):
     found = read(tmp_path / "a.lsm")
     same(found.data, DATA)
     assert found.header.geometry == eaad_formats.Geometry((0.1, 0.2, 0.5), unit="um")
+
+
+def test_names_with_a_quote_survive(tmp_path):
+    xml = tifffile.OmeXml()
+    xml.addimage("uint16", (10, 18, 16), (10, 1, 1, 18, 16, 1), axes="ZYX", Name="NAME")
+    text = xml.tostring().replace("NAME", "6&quot; &amp; more")
+    tifffile.imwrite(tmp_path / "a.ome.tif", DATA.T, description=text, metadata=None)
+    eaad_formats.write(tmp_path / "b.ome.tif", read(tmp_path / "a.ome.tif"))
+    assert read(tmp_path / "b.ome.tif").header.native.ome["Name"] == '6" & more'

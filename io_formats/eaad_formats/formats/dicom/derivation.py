@@ -57,6 +57,8 @@ def _values(value: Any) -> list[str]:
 
 def _mark_types(dataset: Any) -> None:
     kinds = _values(dataset.get("ImageType"))
+    if not kinds and "PerFrameFunctionalGroupsSequence" in dataset:
+        kinds = ["DERIVED", "PRIMARY", "VOLUME", "NONE"]
     second = (
         ["SECONDARY"] if dataset.get("SOPClassUID") in _MAY_BE_SECONDARY or len(kinds) < 2 else kinds[1:2]
     )
@@ -110,7 +112,9 @@ def _describe(dataset: Any, history: Sequence[str], is_filtered: bool) -> None:
 def derive(dataset: Any, frames: Sequence[int], history: Sequence[str], seed: str, number: int) -> None:
     """`frames` are those of the source that it holds. `seed` stands for the series, `number` for the file."""
     is_filtered = any(line.split()[2:3] in (["denoise"], ["diffuse"]) for line in history)
-    _name_source(dataset, frames, is_filtered)
+    dataset.StudyInstanceUID = dataset.get("StudyInstanceUID") or _uid(seed, "study")
+    if dataset.get("SOPInstanceUID"):
+        _name_source(dataset, frames, is_filtered)
     _mark_types(dataset)
     _describe(dataset, history, is_filtered)
     for name in _NO_LONGER_TRUE:

@@ -88,6 +88,7 @@ def _repeat(dataset: Any, frame: int) -> Repeat:
     time = stated("FrameContent", "TemporalPositionIndex") or dataset.get("TemporalPositionIdentifier")
     slots = dataset.get("TimeSlotVector")
     indices = stated("FrameContent", "DimensionIndexValues")
+    is_labelled = (private(dataset, *_PHILIPS_LABEL) or "")[:1] in ("L", b"L")  # Spin labelling.
     clock = 0.0
     with suppress(AttributeError, ValueError):
         moment = TM(dataset.AcquisitionTime)
@@ -97,7 +98,7 @@ def _repeat(dataset: Any, frame: int) -> Repeat:
         indices=() if indices is None else tuple(np.ravel(indices).tolist()),
         time=first_number(time if slots is None else np.ravel(slots)[frame].item()),
         echo=first_number(dataset.get("EchoNumbers")) or first_number(stated("MREcho", "EffectiveEchoTime")),
-        makers=(philips(_PHILIPS_ACQUISITION_ORDER), philips(_PHILIPS_PHASE)),
+        makers=(philips(_PHILIPS_ACQUISITION_ORDER), is_labelled, philips(_PHILIPS_PHASE)),
         acquisition=first_number(dataset.get("AcquisitionNumber")),
         contrast=tuple(
             map(
@@ -106,10 +107,7 @@ def _repeat(dataset: Any, frame: int) -> Repeat:
                     stated("MRDiffusion", "DiffusionBValue"),
                     dataset.get("DiffusionGradientOrientation"),
                     dataset.get("InversionTime"),
-                    *(
-                        private(dataset, *tag)
-                        for tag in (_PHILIPS_LABEL, _PHILIPS_B_NUMBER, _PHILIPS_GRADIENT_NUMBER)
-                    ),
+                    *(private(dataset, *tag) for tag in (_PHILIPS_B_NUMBER, _PHILIPS_GRADIENT_NUMBER)),
                 ),
             )
         ),

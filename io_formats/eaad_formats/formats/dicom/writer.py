@@ -47,6 +47,10 @@ def check(path: Path, header: Header | None) -> None:
     native = header.native
     if not isinstance(native, DicomNative):
         raise Refusal("DICOM is derived from a DICOM input, on its own slices. Use .nii.gz or .nrrd.")
+    if native.stack[0][0].bits == 1:
+        raise Refusal(
+            "its source is a segmentation of one bit, which cannot hold a result. Use .nii.gz or .nrrd."
+        )
     if (native.meaning.shape, header.lattice) != (header.shape, "cc") or None in native.planes:
         raise Refusal(
             "DICOM is written on the input's own slices, and these were resampled. Use .nii.gz or .nrrd."

@@ -33,8 +33,8 @@ def _other_half(source: Input, suffix: str) -> Input:
     gzipped = suffix_of(source.path).endswith(".gz")
     endings = (suffix + ".gz", suffix) if gzipped else (suffix, suffix + ".gz")
     paths: list[Path] = [sibling(source.path, ending) for ending in endings]
-    found = next((path for path in paths if path.is_file()), None)
-    other = Input(str(found or source.data_file(paths[0].name).absolute()))
+    found = next((path for path in paths if path.is_file()), paths[0])
+    other = Input(str(source.data_file(found.name).absolute()))
     source.resources.push(other.resources)
     return other
 

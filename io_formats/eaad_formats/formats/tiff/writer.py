@@ -20,6 +20,7 @@ from eaad_formats.core.volume import Geometry, Header
 from eaad_formats.formats.tiff.metadata import TiffNative
 
 _CLASSIC_LIMIT = 2**32 - 2**26
+_QUOTE = "\ue000"  # Stands in for a quote in a name, which older versions of tifffile do not escape.
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in", "us": "µs"}
 _OME_UNITS |= {unit: unit for unit in ("m", "cm", "mm", "nm", "pm", "s", "ms", "min", "h")}
@@ -77,6 +78,10 @@ def _ome(header: Header, letters: str, notes: str, native: TiffNative | None) ->
         or len(metadata.get("Channel", {}).get("Name", ())) != header.shape[3 + letters.index("C")]
     ):
         metadata.pop("Channel", None)
+    if "Name" in metadata:
+        metadata["Name"] = metadata["Name"].replace('"', _QUOTE)
+    if "Channel" in metadata:
+        metadata["Channel"] = {"Name": [name.replace('"', _QUOTE) for name in metadata["Channel"]["Name"]]}
     for axis, step in zip("XYZ", geometry.spacing or (), strict=False):
         metadata[f"PhysicalSize{axis}"] = step
         metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(geometry.unit or "", "pixel")
@@ -90,7 +95,7 @@ def _ome(header: Header, letters: str, notes: str, native: TiffNative | None) ->
     stored = (pages[0], 1, 1, header.shape[1], header.shape[0], 1)
     xml.addimage(header.dtype, header.shape[::-1], stored, axes=f"{letters[::-1]}ZYX", **metadata)
     # The UUID would differ from run to run, and only multi-file sets need one.
-    text = re.sub(r' UUID="[^"]*"', "", xml.tostring(declaration=True), count=1)
+    text = re.sub(r' UUID="[^"]*"', "", xml.tostring(declaration=True), count=1).replace(_QUOTE, "&quot;")
     return {"shape": pages, "description": text.encode("ascii", "xmlcharrefreplace"), "metadata": None}
 
 
