@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import functools
+import multiprocessing
+import os
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ import SimpleITK as sitk
 from medpy.filter.smoothing import anisotropic_diffusion
 
 import eaad
+from benchmarks.commands import AVX2, HAS_AVX2, whole_commands
 from benchmarks.common import BRAINWEB, Bench, best_time, print_table, run_command
 from eaad.jobs.diffusion import Diffusion
 from eaad_filters.core.grid import Grid
@@ -39,7 +43,9 @@ def main(bench: Bench) -> None:
     one_iteration(planes, curvature, gradient)
     with tempfile.TemporaryDirectory() as folder:
         eaad.write(Path(folder, "in.nrrd"), volume.with_data(planes.T))
-        whole_command(Path(folder), planes.size, curvature)
+        whole_commands(Path(folder), ITERATIONS * curvature)
+        print(f"\n`eaad --help` takes {min(run_command('--help')[0] for _ in range(5)):.2f} s.")
+        print(f"250 MB + 12 bytes a voxel is {250 + 12 * planes.size / 1e6:.0f} MB.")
         every_method(Path(folder), planes, curvature, gradient)
 
 
@@ -64,21 +70,37 @@ def _mark(marks: list[float], fraction: float) -> None:
     marks.append(time.perf_counter())
 
 
+def _as_avx2() -> None:
+    os.environ.update(AVX2)
+
+
 def one_iteration(planes: np.ndarray, curvature: float, gradient: float) -> None:
     threads, spare = default_threads(), planes.copy()
+    z, y, x = np.ogrid[tuple(slice(-1, 1, size * 1j) for size in planes.shape)]
+    inside = x * x + y * y + z * z < 0.8**2
     variants = {
-        "eaad": (threads, {}),
-        "eaad, 1 thread": (1, {}),
-        "eaad, order 4": (threads, {"order": 4}),
-        "eaad, spacing 1 × 1.2 × 2": (threads, {"spacing": (1, 1.2, 2)}),
+        "eaad": (planes, threads, {}),
+        "eaad, 1 thread": (planes, 1, {}),
+        "eaad, order 4": (planes, threads, {"order": 4}),
+        "eaad, spacing 1 × 1.2 × 2": (planes, threads, {"spacing": (1, 1.2, 2)}),
+        f"eaad, masked to {inside.mean():.0%} of the volume": (np.where(inside, planes, 0), threads, {}),
+        "eaad, a constant volume": (np.zeros_like(planes), threads, {}),
     }
-    # In turns, so that a slow spell of a shared machine falls on all of them.
-    rounds = [
-        {name: time_method(planes, "eaad", count, **given)[1] for name, (count, given) in variants.items()}
-        for _ in range(ROUNDS)
-    ]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _as_avx2) as other:
+
+        def one_round() -> dict[str, float]:
+            found = {
+                name: time_method(data, "eaad", count, **given)[1]
+                for name, (data, count, given) in variants.items()
+            }
+            if HAS_AVX2:
+                found["eaad, as AVX2 code"] = other.submit(time_method, planes, "eaad", threads).result()[1]
+            return found
+
+        # In turns, so that a slow spell of a shared machine falls on all of them.
+        rounds = [one_round() for _ in range(ROUNDS)]
     times = {
-        **{name: min(each[name] for each in rounds) for name in variants},
+        **{name: min(each[name] for each in rounds) for name in rounds[0]},
         "SimpleITK curvature diffusion": curvature,
         "SimpleITK gradient diffusion": gradient,
         "MedPy diffusion (1 thread)": best_time(lambda: anisotropic_diffusion(planes, 5), 2) / 5,
@@ -87,23 +109,6 @@ def one_iteration(planes: np.ndarray, curvature: float, gradient: float) -> None
     rows = [(name, f"{seconds * 1e3:.1f}", f"{curvature / seconds:.1f}×") for name, seconds in times.items()]
     print_table("One iteration", ("", "ms", "against SimpleITK curvature"), rows)
     print(f"\n{threads} threads are {times['eaad, 1 thread'] / times['eaad']:.2f}× as fast as one.")
-
-
-def whole_command(folder: Path, voxels: int, curvature: float) -> None:
-    command = "diffuse", folder / "in.nrrd", folder / "out.nrrd", "--force", "--quiet"
-    cache = {"EAAD_CACHE_DIR": str(folder / "cache")}
-    runs = {
-        "first run, compiling": run_command(*command, **cache),
-        "warm": min(run_command(*command, **cache) for _ in range(5)),
-    }
-    rows = [
-        (name, f"{seconds:.2f}", f"{ITERATIONS * curvature / seconds:.1f}×", f"{peak / 1e6:.0f}")
-        for name, (seconds, peak) in runs.items()
-    ]
-    rows.append(("`eaad --help`", f"{min(run_command('--help')[0] for _ in range(5)):.2f}", "", ""))
-    headings = "", "s", f"against {ITERATIONS} SimpleITK iterations", "peak MB"
-    print_table(f"The whole command, {ITERATIONS} iterations", headings, rows)
-    print(f"\n250 MB + 12 bytes a voxel is {250 + 12 * voxels / 1e6:.0f} MB.")
 
 
 def every_method(folder: Path, planes: np.ndarray, curvature: float, gradient: float) -> None:
