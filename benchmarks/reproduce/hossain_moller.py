@@ -75,10 +75,10 @@ def tooth(bench: Bench) -> None:
     print_table("The tooth at 25 steps, SNR in dB", ("noise", "noisy", "filtered", "paper"), rows)
 
 
-def trace(data: np.ndarray, dt: float, truth: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def trace(data: np.ndarray, dt: float, truth: np.ndarray | None, guard: str) -> tuple[np.ndarray, np.ndarray]:
     """D(n) and S(n). Given a truth, D is measured from it."""
     observer = Trace(open_reference=None if truth is None else lambda resources: supply(truth))
-    job = Diffusion.choose(None, "denoising", {"dt": dt}, allow_unstable=True)
+    job = Diffusion.choose(None, "denoising", {"dt": dt, "guard": guard}, allow_unstable=True)
     Filtering(job, supply(data), Settings(GREY_LEVELS), side_outputs=[observer]).to_volume()
     distances = [row["D"] if truth is None else math.sqrt(row["mse"]) for row in observer.rows]
     return np.array(distances), np.array([row["S"] for row in observer.rows])
@@ -86,17 +86,19 @@ def trace(data: np.ndarray, dt: float, truth: np.ndarray | None) -> tuple[np.nda
 
 def stability(bench: Bench) -> None:
     clean = bench.grey(BRAINWEB)
+    spheres = add_noise(phantom("spheres", (64, 64, 64)).data, level=10, seed=0)
     cases = {
-        "clean BrainWeb": (clean, None),
-        "noisy BrainWeb": (_table1.corrupt(clean, "gaussian"), clean),
-        "random 40³": (np.random.default_rng(0).uniform(*GREY_LEVELS, (40, 40, 40)), None),
-        "noisy spheres": (add_noise(phantom("spheres", (64, 64, 64)).data, level=10, seed=0), None),
+        "clean BrainWeb": (clean, None, "off"),
+        "noisy BrainWeb": (_table1.corrupt(clean, "gaussian"), clean, "off"),
+        "random 40³": (np.random.default_rng(0).uniform(*GREY_LEVELS, (40, 40, 40)), None, "off"),
+        "noisy spheres": (spheres, None, "off"),
+        "noisy spheres, guarded": (spheres, None, "on"),
     }
     rows = []
-    with picture(bench.out / "stability.png", True, (11, 5)) as figure:
+    with picture(bench.out / "stability.png", True, (13, 5)) as figure:
         grid = figure.subplots(2, len(cases), sharex=True)
-        for (above, below), (name, (data, truth)) in zip(grid.T, cases.items(), strict=True):
-            curves = [trace(data, dt, truth) for dt in TIME_STEPS]
+        for (above, below), (name, (data, truth, guard)) in zip(grid.T, cases.items(), strict=True):
+            curves = [trace(data, dt, truth, guard) for dt in TIME_STEPS]
             for dt, (distances, speeds) in zip(TIME_STEPS, curves, strict=True):
                 above.plot(distances, label=f"Δt = {dt}")
                 below.semilogy(speeds)

@@ -65,7 +65,7 @@ def diffuse(
         mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
         channel_axis: The axis of an array that holds channels, which are filtered one by one.
         dtype: The result's type, or "same". Integers are rounded and clipped.
-        allow_unstable: Accept a `dt` above the stable limit.
+        allow_unstable: Accept a `dt` above the stable limit, and drop the guard of the method "eaad".
         threads: By default, as many as the process was granted.
         **parameters: Any other parameter of the method, such as `k=40`.
 
