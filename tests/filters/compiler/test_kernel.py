@@ -94,6 +94,18 @@ def test_the_width_changes_no_byte_of_a_method(method):
     assert len(set(at_every_width(lambda: eaad.diffuse(data, method, iters=1).tobytes(), (16, 8)))) == 1
 
 
+def test_the_users_own_numba_code_still_runs(tmp_path, monkeypatch):
+    import numba
+
+    def largest(values):
+        values[0] = max(values[0], values[1] ** 2)
+
+    monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path))
+    for compiler in (kernel, numba.njit(error_model="numpy")):
+        compiler(largest)(values := np.array([1.0, 2.0]))
+        assert values[0] == 4
+
+
 @pytest.fixture
 def future_numba(tmp_path, monkeypatch):
     """Gives a kernel that must be compiled, though the cache holds it for another Numba."""

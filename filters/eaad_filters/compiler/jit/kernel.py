@@ -26,7 +26,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., None]) -> None:
         self._function = function
-        self._identity = ""
+        self._descriptions: dict[tuple[Any, ...], str] = {}
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> None:
@@ -57,8 +57,10 @@ class Kernel:
     def _entry(self, kinds: tuple[Any, ...]) -> Any:
         from eaad_filters.compiler.jit.loader import entry
 
-        self._identity = self._identity or f"{fingerprint(self._function)} {numba_support.numba_identity()}"
-        return entry(f"{self._identity} {self._fitted} {kinds}", functools.partial(self._emit, kinds))
+        if kinds not in self._descriptions:
+            parts = fingerprint(self._function), numba_support.numba_identity(), self._fitted, kinds
+            self._descriptions[kinds] = repr(parts)
+        return entry(self._descriptions[kinds], functools.partial(self._emit, kinds))
 
     def _emit(self, kinds: tuple[Any, ...], builder: Any, fitting_lanes: int) -> Any:
         tested = numba_support.is_tested()

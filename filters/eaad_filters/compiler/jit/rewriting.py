@@ -8,6 +8,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from eaad_filters.compiler.expr import LANES
 from eaad_filters.compiler.jit.fingerprint import FOREIGN_MODULES, fingerprint, names_in
 from eaad_filters.compiler.jit.vector_type import of_width
 
@@ -29,9 +30,8 @@ def _copy(function: Any, lanes: int) -> FunctionType:
     names = set(names_in(function.__code__))
 
     def inside(space: dict[str, Any], within: tuple[Any, ...] = ()) -> dict[str, Any]:
-        return {
-            name: lanes if name == "LANES" else meaning(space[name], within) for name in names & space.keys()
-        }
+        found = {name: meaning(space[name], within) for name in names & space.keys()}
+        return found | {"LANES": lanes} if found.get("LANES") is LANES else found
 
     def meaning(value: Any, within: tuple[Any, ...] = ()) -> Any:
         if isinstance(value, ModuleType) and value not in (*FOREIGN_MODULES, *within):
