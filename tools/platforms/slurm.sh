@@ -37,4 +37,5 @@ PartitionName=all Nodes=localhost Default=YES State=UP
 END
 slurmctld
 slurmd
+export DASK_JOBQUEUE__SLURM__DEATH_TIMEOUT=900  # eight workers start slowly on few cores
 PATH=$(dirname "$PYTHON"):$PATH "$PYTHON" -m pytest --quiet "$(dirname "$0")/test_slurm.py"
