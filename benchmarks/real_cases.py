@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +14,7 @@ import eaad
 
 
 def denoised(volume: Any, **options: Any) -> np.ndarray:
-    """NaN if this version of eaad lacks an option. Only `bias` may be missing."""
-    missing = options.keys() - inspect.signature(eaad.denoise).parameters.keys()
-    if missing - {"bias"}:
-        return np.full(volume.data.shape, np.nan)
-    return eaad.denoise(volume, **{name: options[name] for name in options.keys() - missing}).data
+    return eaad.denoise(volume, **options).data
 
 
 @dataclass(frozen=True)

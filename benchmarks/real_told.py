@@ -26,9 +26,6 @@ def told(
     """
     grid, level = Grid.relative(noisy.shape, spacing), float(np.median(deviation))
     factor, lags = deviation / level, _correlation(noise)
-    if not hasattr(spectrum, "Spectrum"):
-        yield factor * _removed(grid, gaussian.GaussianNoise(level, lags), u=noisy / factor)
-        return
     along_axes = gaussian.GaussianNoise(level, spectrum.Spectrum.of_correlation(lags))
     yield factor * _removed(grid, along_axes, u=noisy / factor)
     codes = np.rint(gaussian.EVEN + gaussian.CODES_AN_OCTAVE * np.log2(factor)).clip(0, 255).astype(np.uint8)

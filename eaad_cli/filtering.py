@@ -70,7 +70,7 @@ def filter_file(
     **settings: Any,
 ) -> dict[str, Any]:
     """`settings` are the fields of `Settings`; `summarise` turns the report into the closing lines."""
-    from eaad.running.filtering import Filtering
+    from eaad.jobs.series.choosing import filtering_for
     from eaad.running.settings import Settings
     from eaad_formats import atomic_path, check_path, without_companion
 
@@ -82,14 +82,14 @@ def filter_file(
     if report and report != "-":
         check_path(report, chosen.force)
     with ExitStack() as stack:
-        supply = stack.enter_context(reader.open(source, destination))
+        supply = stack.enter_context(reader.open(source, destination, allow_complex=job.command == "denoise"))
         if report:  # --report out.json beside out.nii is common, and wins over a copy of in.json.
             supply.header = without_companion(supply.header, target, report)
         mask_supply = stack.enter_context(reader.open(mask, destination)) if mask else None
         named = ((name, path) for name, path in (side_inputs or {}).items() if path)
         others = {name: stack.enter_context(reader.open(path, destination)) for name, path in named}
         advance = stack.enter_context(progress(supply.name))
-        filtering = Filtering(job, supply, chosen, mask_supply, side_outputs, advance, others)
+        filtering = filtering_for(job, supply, chosen, mask_supply, side_outputs, advance, others)
         _say_which_axes(filtering)
         filtering.to_file(target)
     facts = filtering.report() | {"output": target}
@@ -106,7 +106,9 @@ def filter_file(
 
 def _say_which_axes(filtering: Filtering) -> None:
     header, axes = filtering.header, ", ".join("xyz"[axis] for axis in filtering.grid.axes)
-    if header.frames > 1:
+    if header.frames > 1 and filtering.parameters.get("joint"):
+        console.note(f"filtering {header.frames} volumes together")
+    elif header.frames > 1:
         across = " and ".join(f"{axis.kind} axis" for axis in header.series)
         console.note(
             f"filtering {header.frames} volumes one at a time along {axes}, never across the {across}"

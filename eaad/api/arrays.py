@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eaad.api.images import unwrap
 from eaad.errors import ParameterError, no_effect
-from eaad.running.filtering import Filtering
+from eaad.jobs.series.choosing import filtering_for
 from eaad.running.job import Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
 from eaad.volumes.supplies import ArraySupply, as_volume, like
 from eaad_filters.solver.greyscale import MASK
-from eaad_formats import Volume
+from eaad_formats import SeriesAxis, Volume
 
 
 def filter_data(
@@ -31,7 +32,13 @@ def filter_data(
 ) -> Any:
     """`side_inputs` gives, by field, what to call a volume and the volume or None."""
     data, restore = unwrap(given, channel_axis)
-    supply = ArraySupply(as_volume(_stand_in(data) if _is_lazy(data) else data, spacing), "the volume")
+    volume = as_volume(
+        _stand_in(data) if _is_lazy(data) else data, spacing, allow_complex=job.command == "denoise"
+    )
+    if channel_axis is not None and getattr(job, "joint", False):
+        axes = (*volume.header.series[:-1], SeriesAxis("channel"))
+        volume = Volume(volume.data, replace(volume.header, series=axes))
+    supply = ArraySupply(volume, "the volume")
     arrays, supplies = {}, {}
     for field, (name, other) in {MASK: ("the mask", mask), **(side_inputs or {})}.items():
         if other is not None:
@@ -41,15 +48,17 @@ def filter_data(
             checked = _stand_in(other) if _is_lazy(data) and _is_lazy(other) else other
             supplies[field] = ArraySupply(as_volume(checked, name=name), name)
             arrays[field] = other.data if isinstance(other, Volume) else other
-    filtering = Filtering(job, supply, settings, supplies.pop(MASK, None), side_outputs, side_inputs=supplies)
+    filtering = filtering_for(
+        job, supply, settings, supplies.pop(MASK, None), side_outputs, side_inputs=supplies
+    )
     if not _is_lazy(data):
         result = like(data, filtering.to_volume())
     elif side_outputs:
         raise ParameterError("a Dask array gives a lazy result, beside which no file can be saved")
     else:
-        from eaad.running.lazy import filter_lazily
+        from eaad.jobs.series.lazy import filter_dask_array
 
-        result = filter_lazily(filtering, data, arrays.pop(MASK, None), **arrays)
+        result = filter_dask_array(filtering, data, arrays)
     both = spacing is not None and settings.ignore_spacing
     warn(filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing"))
     return restore(result)

@@ -15,8 +15,11 @@ from eaad.jobs.denoising.assumption import Assumption
 from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.denoising.measuring import describe_noise
+from eaad.jobs.series.choosing import as_asked
+from eaad.running.job import PHASE, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.noise_map import SavedNoiseMap
+from eaad.side_outputs.phase import SavedPhase
 from eaad.volumes.supplies import ArraySupply, as_volume
 
 Data = TypeVar("Data")
@@ -82,11 +85,14 @@ def denoise(
     noise: str = "auto",
     noise_level: float | str | None = None,
     strength: float = 1.0,
+    joint: bool = False,
+    phase: Any = None,
     noise_map: Any = None,
     repeat: Any = None,
     bias: str = "auto",
     coils: int | None = None,
     save_noise_map: str | os.PathLike[str] | None = None,
+    save_phase: str | os.PathLike[str] | None = None,
     spacing: Sequence[float] | None = None,
     ignore_spacing: bool = False,
     intensity_range: tuple[float, float] | None = None,
@@ -102,8 +108,8 @@ def denoise(
     memory is about 20 bytes a voxel beside the input and the result. The input is never changed.
 
     Args:
-        volume: A `Volume`, a nibabel or SimpleITK image, or an array indexed [x, y, z, ...] or [x, y]. Each
-            volume of a series is measured and filtered on its own. NaN and infinite voxels stay as they are.
+        volume: A `Volume`, a nibabel or SimpleITK image, or an array indexed [x, y, z, ...] or [x, y]. NaN
+            and infinite voxels stay as they are. Complex values give a complex result.
         method: A name from `eaad methods`; by default "dct-nlm". A diffusion method runs for the number
             of steps that is estimated to give the least error.
         quality: In place of `method`: "fast", "standard" (the default) or "best", which trade time for error.
@@ -111,6 +117,8 @@ def denoise(
         noise_level: As `add_noise` means it, such as 12.5 or "9%"; by default measured. Without `noise`
             it is a standard deviation.
         strength: Above 1 smooths more, and below 1 less. Try 0.7 or 1.3.
+        joint: Denoise the volumes of a series together. Without it, each is measured and filtered on its own.
+        phase: The phase that goes with a magnitude, in radians or scanner units. It avoids the floor.
         noise_map: The noise's standard deviation at each voxel, in place of measuring it.
         repeat: A second acquisition of the same thing. The noise is measured from the difference, and the
             result estimates their mean.
@@ -118,11 +126,12 @@ def denoise(
             never, and "remove" takes the volume for a magnitude image.
         coils: The image is a root sum of squares of this many coils.
         save_noise_map: A new file for the noise's standard deviation at each voxel.
+        save_phase: A new file for the denoised phase of complex data.
         spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
         ignore_spacing: Filter as if the voxels were cubes.
         intensity_range: The values of grey levels 0 and 255, for a diffusion method's thresholds.
         mask: Only its non-zero voxels are filtered and measured; the rest keep their values.
-        channel_axis: The axis of an array that holds channels, which are filtered one by one.
+        channel_axis: The axis of an array that holds channels, which are filtered one by one unless `joint`.
         dtype: The result's type, or "same". Integers are rounded and clipped.
         threads: By default, as many as the process was granted.
         **parameters: Any parameter of the method, such as `k=40` or `lambda_=2`.
@@ -132,7 +141,7 @@ def denoise(
 
     Raises:
         ParameterError: A method or parameter cannot be used.
-        DataError: The array is no real volume, the mask is on another grid, or the data cannot have
+        DataError: The array is no volume, the mask or phase is on another grid, or the data cannot have
             the given noise.
     """
     assumption = Assumption.parse(noise, noise_level, bias, coils, noise_map is not None, repeat is not None)
@@ -141,5 +150,8 @@ def denoise(
     )
     settings = Settings(intensity_range, ignore_spacing, dtype, threads)
     side_inputs = {NOISE_MAP: ("the noise map", noise_map), REPEAT: ("the repeat", repeat)}
-    side_outputs = [SavedNoiseMap(os.fspath(save_noise_map))] if save_noise_map else []
+    side_outputs: list[SideOutput] = [SavedNoiseMap(os.fspath(save_noise_map))] if save_noise_map else []
+    side_outputs += [SavedPhase(os.fspath(save_phase))] if save_phase else []
+    side_inputs[PHASE] = "the phase", phase
+    job = as_asked(job, joint, phase is not None)
     return filter_data(job, volume, spacing, mask, channel_axis, settings, side_inputs, side_outputs)

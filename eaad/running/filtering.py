@@ -77,14 +77,7 @@ class Filtering:
     def to_file(self, path: str | os.PathLike[str]) -> None:
         settings, destination = self.settings, self.settings.destination(path).check(self.header)
         with self._opened() as resources:
-            field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
-            drawing = max((each.drawing_bytes for each in self.side_outputs), default=0)
-            whole_bytes = self.job.method.whole_volume_bytes
-            self._placement.plan(settings, field_bytes, whole_bytes, os.fspath(path), resources, drawing)
-            fits = self._placement.name == "memory"
-            self.warnings += no_effect(scratch=settings.scratch and fits and "on a run that fits in memory")
-            if settings.checkpoint:
-                self._open_checkpoint(Path(settings.checkpoint), resources)
+            self._plan(os.fspath(path), resources)
             if settings.scheduler and split_suffix(path)[1].lower().endswith(".zarr"):
                 self._write_from_workers(path)
                 return
@@ -115,9 +108,13 @@ class Filtering:
             "volumes": self._frames,
             "clipped": self._cast.clipped,
             "threads": self.threads,
-            "storage": self._placement.name,
+            "storage": self.storage,
             "timings": {name: round(value, 4) for name, value in seconds.items()},
         }
+
+    @property
+    def storage(self) -> str:
+        return self._placement.name
 
     def filter_scene(self, index: int, scene: Scene) -> Operator:
         """Do the job on a scene that holds the supplies, and give the operator that makes its `RESULT`."""
@@ -148,6 +145,17 @@ class Filtering:
         named = (f"{self.supply.name}: {warning}" for warning in run.warnings)
         self.warnings += [warning for warning in named if warning not in self.warnings]
         return run.result(self._cast.dtype)
+
+    def _plan(self, path: str, resources: ExitStack) -> None:
+        settings = self.settings
+        field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
+        drawing = max((each.drawing_bytes for each in self.side_outputs), default=0)
+        whole_bytes = self.job.method.whole_volume_bytes
+        self._placement.plan(settings, field_bytes, whole_bytes, path, resources, drawing)
+        fits = self.storage == "memory"
+        self.warnings += no_effect(scratch=settings.scratch and fits and "on a run that fits in memory")
+        if settings.checkpoint:
+            self._open_checkpoint(Path(settings.checkpoint), resources)
 
     def _attach(self, name: str, other: Supply) -> None:
         require_same_grid(

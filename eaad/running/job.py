@@ -17,8 +17,8 @@ from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run, Watcher
 from eaad_formats import Header
 
-REPEAT = "repeat"
-"""The one side input that must have as many frames as the input. Of the others, one frame may serve for
+REPEAT, PHASE = "repeat", "phase"
+"""The side inputs that must have as many frames as the input. Of the others, one frame may serve for
 all."""
 
 

@@ -20,6 +20,10 @@ job_options = together(
         help="Time against error. [default: standard]",
     ),
     click.option(
+        "--joint", is_flag=True, help="Denoise the volumes of a series together. It removes far more."
+    ),
+    file_option("--phase", help="The phase that goes with a magnitude input, in radians or scanner units."),
+    click.option(
         "--strength",
         type=float,
         default=1.0,
@@ -56,6 +60,7 @@ def take_job(options: dict[str, Any]) -> Denoising:
     """The job that `job_options` describe. It removes them from `options`, but for the names of files."""
     from eaad.jobs.denoising.assumption import Assumption
     from eaad.jobs.denoising.job import Denoising
+    from eaad.jobs.series.choosing import as_asked
 
     given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
     kind, level, bias, coils = map(options.pop, ("noise", "noise_level", "bias", "coils"))
@@ -63,9 +68,10 @@ def take_job(options: dict[str, Any]) -> Denoising:
         kind, level, bias, coils, bool(options["noise_map"]), bool(options["repeat"])
     )
     method, strength = options.pop("method"), options.pop("strength")
-    return Denoising.choose(
+    job = Denoising.choose(
         method, assumption, strength, given, bool(options["save_noise_map"]), options.pop("quality")
     )
+    return as_asked(job, options.pop("joint"), bool(options["phase"]))
 
 
 def summarise(report: dict[str, Any]) -> list[str]:
@@ -82,6 +88,10 @@ def summarise(report: dict[str, Any]) -> list[str]:
         counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (parameters["iters"] != 1)
         stabilised = any(volume["stabilised"] for volume in filtered)
         ran = f"ran {counted}{report['method']}"
+        if together := [
+            each["estimates"]["components"] for each in filtered if "components" in each["estimates"]
+        ]:
+            ran += f" on {span(together)} principal components"
         if steps == "0" and parameters["iters"] is None:
             weakened = parameters["strength"] < 1
             ran += " (none helps at this strength)" if weakened else " (even one would add to the error)"
@@ -110,9 +120,23 @@ def run(source: str, target: str, **options: Any) -> dict[str, Any]:
 
         side_outputs.append(SavedNoiseMap(saved_map))
     from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
+    from eaad.jobs.series.hint import HINT, JointHint
+    from eaad.running.job import PHASE
 
     side_inputs = {NOISE_MAP: options.pop("noise_map"), REPEAT: options.pop("repeat")}
-    return filter_file(job, source, target, side_outputs, summarise, side_inputs=side_inputs, **options)
+    side_inputs[PHASE] = options.pop("phase")
+    if saved_phase := options.pop("save_phase"):
+        from eaad.side_outputs.phase import SavedPhase
+
+        side_outputs.append(SavedPhase(saved_phase))
+    hint = JointHint()
+    side_outputs += [] if getattr(job, "joint", False) else [hint]
+
+    def closing_lines(report: dict[str, Any]) -> list[str]:
+        is_noisy = any(volume["stopped"] != "clean" for volume in report["volumes"])
+        return [*summarise(report), *[HINT] * (is_noisy and hint.is_worthwhile)]
+
+    return filter_file(job, source, target, side_outputs, closing_lines, side_inputs=side_inputs, **options)
 
 
 @eaad_command("denoise")
@@ -121,6 +145,7 @@ def run(source: str, target: str, **options: Any) -> dict[str, Any]:
 @job_options
 @file_option("--residual", help="Save what was removed: the input minus the result.")
 @file_option("--save-noise-map", help="Save the noise's standard deviation at each voxel.")
+@file_option("--save-phase", help="Save the denoised phase of complex data.")
 @preview_option
 @filter_options
 def command(**options: Any) -> None:
@@ -131,6 +156,7 @@ def command(**options: Any) -> None:
 
     \b
     eaad denoise in.nii.gz out.nii.gz --preview look.png
+    eaad denoise dwi.nii.gz out.nii.gz --joint
     eaad denoise in.nrrd out.nrrd --method eaad --residual removed.nrrd
     """
     run(**options)

@@ -1,0 +1,69 @@
+"""Picks the runner for a job and its input. It is light to import, unlike the joint runner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from eaad.errors import ParameterError
+from eaad.jobs.denoising.job import Denoising
+from eaad.running.filtering import Filtering
+from eaad.running.job import PHASE, Job, SideOutput
+from eaad.running.settings import Settings
+from eaad.side_outputs.phase import SavedPhase
+from eaad.volumes.supplies import Supply
+from eaad_filters.core.grid import Grid
+
+_REVISION = 1
+
+
+@dataclass(frozen=True)
+class SeriesDenoising(Denoising):
+    """A request for `--joint`, for `--phase`, or for both."""
+
+    joint: bool = False
+    phased: bool = False
+
+    @property
+    def revision(self) -> int:
+        return _REVISION + super().revision
+
+    def parameters(self, grid: Grid) -> dict[str, Any]:
+        return super().parameters(grid) | {"joint": self.joint or None, "phase": self.phased or None}
+
+
+def as_asked(job: Denoising, joint: bool, phased: bool) -> Denoising:
+    own = {each.name: getattr(job, each.name) for each in fields(job)}
+    return SeriesDenoising(**own, joint=bool(joint), phased=phased) if joint or phased else job
+
+
+def filtering_for(
+    job: Job,
+    supply: Supply,
+    settings: Settings,
+    mask: Supply | None = None,
+    side_outputs: Sequence[SideOutput] = (),
+    progress: Callable[[float], None] = lambda fraction: None,
+    side_inputs: Mapping[str, Supply] | None = None,
+) -> Filtering:
+    is_complex, joint = (
+        supply.header.dtype.kind == "c" or PHASE in (side_inputs or {}),
+        getattr(job, "joint", False),
+    )
+    if not is_complex and any(isinstance(each, SavedPhase) for each in side_outputs):
+        raise ParameterError(
+            f"{supply.name} is not complex, so there is no phase to save; give one with --phase"
+        )
+    runner = Filtering
+    if isinstance(job, Denoising) and (is_complex or (joint and supply.header.frames > 1)):
+        from eaad.jobs.series.runner import JointFiltering
+
+        runner = JointFiltering
+    filtering = runner(job, supply, settings, mask, side_outputs, progress, side_inputs)
+    if joint and supply.header.frames == 1:
+        filtering.warnings.append(
+            f"{supply.name}: one volume is too few for --joint, so it was denoised on its own."
+            + " If z is time, say so with --axes." * (supply.header.shape[2] > 1)
+        )
+    return filtering

@@ -1,0 +1,148 @@
+"""Reads a series group by group, has each denoised, and hands input and results on as supplies."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eaad.jobs.series.layout import Layout
+from eaad.jobs.series.shelf import Shelf
+from eaad.jobs.series.tasks import Planner
+from eaad.jobs.series.workshop import Workshop
+from eaad.volumes.files import retyped
+from eaad.volumes.supplies import Supply, planes_per_block
+from eaad_filters.core.blocks import runs
+from eaad_filters.methods.series.brick import CHANGE, TURN, Outcome
+from eaad_filters.solver.greyscale import INPUT
+
+
+@dataclass
+class Tally:
+    """What a group's bricks found."""
+
+    frames: range
+    together: bool
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    """By brick, without their fields."""
+    shifts: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def add(self, number: int, outcome: Outcome) -> None:
+        self.shifts[number] = outcome.fields[CHANGE].sum(axis=(1, 2, 3), dtype=float)
+        outcome.fields.clear()
+        self.outcomes[number] = outcome
+
+    def facts(self, frame: int) -> dict[str, Any] | None:
+        """None if no noise was found in it."""
+        at, outcomes = frame - self.frames.start, [self.outcomes[each] for each in sorted(self.outcomes)]
+        if not (outcomes := [each for each in outcomes if each.voxels[at]]):
+            return None
+        voxels = math.fsum(each.voxels[at] for each in outcomes)
+        return {
+            "sigma": math.sqrt(math.fsum(each.variances[at] for each in outcomes) / voxels),
+            "extent": [
+                min(each.extents[at, 0] for each in outcomes),
+                max(each.extents[at, 1] for each in outcomes),
+            ],
+            "correlation": max(outcomes, key=lambda each: each.voxels[at]).correlation,
+            "components": max(each.components for each in outcomes),
+            "stabilised": any(each.stabilised for each in outcomes),
+            "shift": math.fsum(each[at] for each in self.shifts.values()) / voxels,
+        }
+
+
+class Groups:
+    """Only one group is held at a time, so the supplies must be gone through side by side."""
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Supply],
+        results: list[str],
+        layout: Layout,
+        planner: Planner,
+        workshop: Workshop,
+    ) -> None:
+        self.inputs, self.layout, self.planner, self.workshop = inputs, layout, planner, workshop
+        self.folder: Path | None = None
+        """For the shelves, if they do not fit in memory."""
+        self.progress: Callable[[float], None] = lambda fraction: None
+        self.tally = Tally(range(0), False)
+        self.seconds = 0.0
+        self.results, self._header = results, inputs[INPUT].header
+        self._shelves: dict[str, Shelf] = {}
+        self._feeds: dict[str, Iterator[np.ndarray]] = {}
+
+    @property
+    def shelf_bytes(self) -> int:
+        frames, voxels = max(map(len, self.layout.groups)), math.prod(self._header.shape[:3])
+        each = sum(min(one.header.frames, frames) * one.header.dtype.itemsize for one in self.inputs.values())
+        return (
+            len(self.layout.bricks) * self.layout.brick_voxels * each
+            + 4 * len(self.results) * frames * voxels
+        )
+
+    def supply(self, name: str, convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Supply:
+        """One of the inputs or results."""
+        own = self.inputs.get(name, self.inputs[INPUT])
+        dtype = convert(np.zeros(1, own.header.dtype)).dtype if name in self.inputs else np.dtype("float32")
+        header = own.header if dtype == own.header.dtype else retyped(own.header, dtype)
+
+        def blocks(planes: int) -> Iterator[np.ndarray]:
+            for frame, part in itertools.product(range(header.frames), runs(range(header.shape[2]), planes)):
+                if frame >= self.tally.frames.stop:
+                    self._advance(self.layout.group_of(frame))
+                if name in self._shelves:
+                    at = frame - self.tally.frames.start if header.frames > 1 else 0
+                    yield convert(self._shelves[name].planes(at, part))
+                else:
+                    yield np.zeros((len(part), *header.shape[1::-1]), dtype)
+
+        return _View(own.name, header, blocks)
+
+    def _advance(self, group: range) -> None:
+        bricks = self.layout.bricks
+        self._shelves = {
+            name: self._shelves[name] for name in self._feeds if self.inputs[name].header.frames == 1
+        }
+        for name in self.inputs.keys() - self._shelves.keys():
+            self._shelves[name] = self._shelved(name, len(group))
+
+        def read(number: int) -> dict[str, np.ndarray]:
+            return {name: self._shelves[name].brick(number) for name in self.inputs}
+
+        started, task = time.perf_counter(), self.planner.task(group, read)
+        self.tally = Tally(group, task.together)
+        if task.together or TURN in self.results:
+            for name in self.results:
+                self._shelves[name] = Shelf(
+                    [each.core for each in bricks], len(group), "float32", self.folder
+                )
+            for done, (number, outcome) in enumerate(self.workshop.outcomes(task, group, bricks, read), 1):
+                for name in self.results:
+                    self._shelves[name].put_brick(number, outcome.fields[name])
+                self.tally.add(number, outcome)
+                self.progress((group.start + len(group) * done / len(bricks)) / self._header.frames)
+        self.seconds += time.perf_counter() - started
+
+    def _shelved(self, name: str, frames: int) -> Shelf:
+        header = self.inputs[name].header
+        planes, frames = planes_per_block(header), min(frames, header.frames)
+        if name not in self._feeds:
+            self._feeds[name] = self.inputs[name].blocks(planes)
+        shelf = Shelf([each.whole for each in self.layout.bricks], frames, header.dtype, self.folder)
+        for frame, part in itertools.product(range(frames), runs(range(header.shape[2]), planes)):
+            shelf.put_planes(frame, part, next(self._feeds[name]))
+        return shelf
+
+
+class _View:
+    streams = True
+
+    def __init__(self, name: str, header: Any, blocks: Any) -> None:
+        self.name, self.header, self.blocks = name, header, blocks

@@ -1,0 +1,48 @@
+"""The noise that all frames of a brick share, once each is stabilised and scaled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eaad_filters.noise.spectrum import Spectrum, transformed
+
+
+@dataclass(frozen=True)
+class SharedNoise:
+    deviation: np.ndarray
+    """At each voxel [z, y, x]. It is never 0."""
+    live: np.ndarray
+    """Which voxels were measured. The others take no part."""
+    spectrum: Spectrum = field(default_factory=Spectrum)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """What gives the noise a variance of 1."""
+        return self.live / self.deviation
+
+    @property
+    def clumping(self) -> float:
+        """How many voxels count as one, in sums of the noise's products."""
+        return float(np.square(self.spectrum.variances).mean())
+
+    def edge(self, sides: tuple[int, ...], voxels: np.ndarray, frames: int) -> np.ndarray:
+        """The largest eigenvalue that pure noise gives the Gram matrix of a patch with so many live voxels.
+
+        For white noise it is (√voxels + √frames)², after Marchenko and Pastur (1967). Correlated noise has
+        the edge of Silverstein and Choi (1995).
+        """
+        covariance = self.spectrum.covariance
+        variances = transformed(covariance, [*map(_from_lags, sides, covariance.shape)]).ravel().clip(0)
+        trials = variances.max() * (1 + np.geomspace(0.02, 300, 96))
+        pull = (variances / (trials[:, np.newaxis] - variances)).mean(axis=1)
+        return (trials * (frames + np.multiply.outer(voxels, pull))).min(axis=-1)
+
+
+def _from_lags(side: int, lags: int) -> np.ndarray:
+    """[mode, lag]: what each lag's covariance adds to a mode's variance. Sines are nearest the true modes."""
+    places = np.arange(1, side + 1)
+    modes = np.sin(np.pi / (side + 1) * np.outer(places, places)) * np.sqrt(2 / (side + 1))
+    shifted = [(modes[:, lag:] * modes[:, : max(side - lag, 0)]).sum(axis=1) for lag in range(lags)]
+    return np.transpose(shifted) * np.minimum(np.arange(lags) + 1, 2)

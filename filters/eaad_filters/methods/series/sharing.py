@@ -1,0 +1,64 @@
+"""Whether the frames of a series have anything in common."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eaad_filters.methods.series.algebra import eigenvectors, product
+
+_MOST_SLOPES = 6000
+_LEAST_SLOPES = 100
+_SCALES = 4
+_ABOVE_CHANCE, _LEAST_SHARE = 1.6, 0.08
+_COARSER = 0.2
+"""Any two objects are alike in outline, so each coarser scale asks for more."""
+
+
+def share_structure(frames: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether their slopes agree, at some scale, more than they do once each frame is shifted."""
+    # Padding has an outline in common, whatever lies within it.
+    measured = (inside & (frames != frames[:, :1, :1, :1])).any(axis=0) if frames[0].size > 1 else inside[0]
+    scaled = [
+        np.where(own & measured, frame, np.nan).astype(np.float32)
+        for frame, own in zip(frames, inside, strict=True)
+    ]
+    for scale in range(_SCALES):
+        known = np.flatnonzero(np.isfinite(_slopes(np.where(measured, np.float32(0), np.nan))))
+        if len(known) < _LEAST_SLOPES:
+            break
+        known = known[:: len(known) // _MOST_SLOPES | 1]
+        slopes = np.array([_tamed(_slopes(frame)[known]) for frame in scaled])
+        shifted = np.array([np.roll(row, round(at * 0.618 % 1 * len(row))) for at, row in enumerate(slopes)])
+        chance = max(_agreement(shifted), 2 / np.sqrt(len(known)))
+        if _agreement(slopes) > _ABOVE_CHANCE * chance + _LEAST_SHARE + _COARSER * scale * min(
+            len(frames) - 1, 8
+        ):
+            return True
+        scaled, measured = list(map(_halved, scaled)), _halved(measured.astype(np.float32)) == 1
+    return False
+
+
+def _slopes(frame: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.diff(frame, axis=axis).ravel() for axis in range(3)])
+
+
+def _tamed(slopes: np.ndarray) -> np.ndarray:
+    """Of length 1 and mean 0, and without extremes that would decide alone."""
+    slopes = np.nan_to_num(slopes).astype(float)
+    limit = np.quantile(abs(slopes), 0.97) or np.inf
+    slopes = slopes.clip(-limit, limit)
+    slopes -= slopes.mean()
+    return slopes / (np.sqrt(np.square(slopes).sum()) or 1)
+
+
+def _agreement(slopes: np.ndarray) -> float:
+    """By how much the largest eigenvalue of the rows' correlation exceeds 1."""
+    rows = slopes.T
+    return float(eigenvectors(product(rows, rows, transposed=True)[np.newaxis])[0][0, 0]) - 1
+
+
+def _halved(frame: np.ndarray) -> np.ndarray:
+    for axis in np.flatnonzero(np.array(frame.shape) >= 4):
+        lines = np.moveaxis(frame, axis, 0)
+        frame = np.moveaxis(lines[:-1:2] / 2 + lines[1::2] / 2, 0, axis)
+    return frame
