@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,7 +12,6 @@ from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import Supply
 from eaad_filters.core.grid import Grid
-from eaad_filters.core.parameters import Values
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run, Watcher
 from eaad_formats import Header
@@ -55,15 +54,14 @@ def idle_options(jobs: Iterable[Job], header: Header, settings: Settings) -> lis
     return sorted(idle) + no_effect(ignore_spacing=cubes and "on voxels that are cubes")
 
 
-def same_channel(header: Header, frames: Sequence[Values]) -> list[Values]:
-    """Of what was found in the frames so far, that of the next frame's channel."""
-    channels = [
-        place for place, axis in enumerate(header.series[::-1]) if axis.kind in ("channel", "rgb", "vector")
-    ]
-    if not channels:
-        return list(frames)
-    keys = [[header.frame_index(index)[place] for place in channels] for index in range(len(frames) + 1)]
-    return [facts for facts, key in zip(frames, keys, strict=False) if key == keys[-1]]
+def channels_of(header: Header) -> list[int]:
+    """The number of each frame's channel."""
+    numbers, stride = [0] * header.frames, 1
+    for axis, size in zip(header.series, header.shape[3:], strict=True):
+        if axis.kind in ("channel", "rgb", "vector"):
+            numbers = [number * size + frame // stride % size for frame, number in enumerate(numbers)]
+        stride *= size
+    return numbers
 
 
 @dataclass(frozen=True)

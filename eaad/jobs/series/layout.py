@@ -6,6 +6,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
+from eaad.running.job import channels_of
 from eaad_filters.core.blocks import split
 from eaad_formats import Header
 
@@ -18,7 +19,6 @@ VOXEL_BYTES = 80
 
 _SAMPLE_BYTES = 14
 _COMPLEX_SAMPLE_BYTES = 48
-_CHANNELS = "channel", "rgb", "vector"
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Layout:
             )
 
         bricks = [Brick(core, widened(core)) for core in itertools.product(*grid)]
-        return cls(groups, grid, bricks, _channels(header), voxels)
+        return cls(groups, grid, bricks, channels_of(header), voxels)
 
     @property
     def brick_voxels(self) -> int:
@@ -85,10 +85,3 @@ class Layout:
 
     def group_of(self, frame: int) -> range:
         return next(group for group in self.groups if frame in group)
-
-
-def _channels(header: Header) -> list[int]:
-    places = [place for place, axis in enumerate(header.series[::-1]) if axis.kind in _CHANNELS]
-    numbers: dict[tuple[int, ...], int] = {}
-    keys = (tuple(header.frame_index(frame)[place] for place in places) for frame in range(header.frames))
-    return [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -19,8 +19,8 @@ _MOST_SAMPLES = 2**18
 def keep_signals(removed: np.ndarray, noise: SharedNoise, width: float, threads: Threads) -> None:
     """Leave only the events of single frames, and the responses that show over all of them.
 
-    Near a response, each voxel gets as much of its neighbours' time course as it has itself. So the signal does
-    not spread, and little noise comes back with it.
+    Near a response, each voxel gets as much of its neighbours' time course as it has itself. So the signal
+    does not spread, and little noise comes back with it.
     """
     weights, widths = noise.weights, np.array([width * (size > 1) for size in removed.shape[1:]])
     reach = [1 + 2 * round(each + 0.3) for each in widths.tolist()]

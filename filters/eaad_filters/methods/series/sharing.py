@@ -18,8 +18,9 @@ def share_structure(frames: np.ndarray, inside: np.ndarray) -> bool:
     """Whether their slopes agree, at some scale, more than they do once each frame is shifted."""
     # Padding has an outline in common, whatever lies within it.
     measured = (inside & (frames != frames[:, :1, :1, :1])).any(axis=0) if frames[0].size > 1 else inside[0]
+    offset = np.float64(frames.flat[inside.argmax()])
     scaled = [
-        np.where(own & measured, frame, np.nan).astype(np.float32)
+        np.where(own & measured, frame - offset, np.nan).astype(np.float32)
         for frame, own in zip(frames, inside, strict=True)
     ]
     for scale in range(_SCALES):
