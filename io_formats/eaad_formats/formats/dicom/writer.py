@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import warnings as python_warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ from eaad_formats.formats.dicom.derivation import derive
 from eaad_formats.formats.dicom.reader import DicomNative
 from eaad_formats.formats.dicom.series import Slice
 
+Values = Callable[[Slice], np.ndarray]
+"""Gives the new values of a slice, as [y, x, sample]."""
 _STALE = (
     *("SmallestImagePixelValue", "LargestImagePixelValue", "SmallestPixelValueInSeries"),
     *("LargestPixelValueInSeries", "IconImageSequence", "ExtendedOffsetTable", "ExtendedOffsetTableLengths"),
@@ -57,31 +59,29 @@ def check(path: Path, header: Header | None) -> None:
         )
 
 
-def _stored_values(
-    dataset: Any, slices: list[Slice], planes: list[np.ndarray]
-) -> tuple[list[np.ndarray], int]:
-    """In the source's type and rescaling, and how many did not fit. A slope grows rather than clip a peak."""
-    stored = slices[0].stored
+def _stored(values: np.ndarray, each: Slice, slope: float) -> np.ndarray:
     with np.errstate(all="ignore"):
-        values = [
-            (plane.astype(np.float64) - s.intercept) / s.slope
-            for s, plane in zip(slices, planes, strict=True)
-        ]
-    if stored.kind == "f":
-        return [each.astype(stored) for each in values], 0
-    low, high = np.iinfo(stored).min, np.iinfo(stored).max
-    finite = [np.nan_to_num(each, posinf=0, neginf=0) for each in values]
-    growth = max(max(each.max() / (high + 0.5), each.min() / (low - 0.5) if low else 0) for each in finite)
-    name = "RescaleSlope" if "DoseGridScaling" not in dataset else "DoseGridScaling"
+        return (values.astype(np.float64) - each.intercept) / slope
+
+
+def _fit_slopes(dataset: Any, slices: list[Slice], values_of: Values) -> list[float]:
+    """The source's, unless they must grow so that no peak is clipped."""
+    name = "DoseGridScaling" if "DoseGridScaling" in dataset else "RescaleSlope"
     holders = [holder(dataset, each.frame, "PixelValueTransformation", name) for each in slices]
-    if growth >= 1 and all(name in each for each in holders):
-        for index, (each, place) in enumerate(zip(slices, holders, strict=True)):
-            slope = float(f"{each.slope * growth * 1.0001:.7g}")
-            setattr(place, name, DSfloat(slope, auto_format=True))
-            values[index] *= each.slope / slope
-    rounded = [np.rint(each) for each in values]
-    lost = sum(np.count_nonzero(~((low <= each) & (each <= high))) for each in rounded)
-    return [np.nan_to_num(each).clip(low, high).astype(stored) for each in rounded], int(lost)
+    if slices[0].stored.kind == "f" or not all(name in each for each in holders):
+        return [each.slope for each in slices]
+    limits, growth = np.iinfo(slices[0].stored), 0.0
+    for each in slices:
+        stored = np.nan_to_num(_stored(values_of(each), each, each.slope), posinf=0, neginf=0)
+        growth = max(
+            growth, stored.max() / (limits.max + 0.5), stored.min() / (limits.min - 0.5) * bool(limits.min)
+        )
+    if growth < 1:
+        return [each.slope for each in slices]
+    slopes = [float(f"{each.slope * growth * 1.0001:.7g}") for each in slices]
+    for place, slope in zip(holders, slopes, strict=True):
+        setattr(place, name, DSfloat(slope, auto_format=True))
+    return slopes
 
 
 def _keep_frames(dataset: Any, frames: list[int]) -> None:
@@ -113,16 +113,21 @@ def _set_pixels(dataset: Any, pixels: np.ndarray) -> None:
     dataset.add_new(element, kind, pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
 
 
-def _fill(dataset: Any, slices: list[Slice], planes: list[np.ndarray]) -> tuple[list[int], int]:
+def _fill(dataset: Any, slices: list[Slice], values_of: Values) -> tuple[list[int], int]:
     """Gives the source's frames that were kept, and the number of clipped voxels."""
-    values, lost = _stored_values(dataset, slices, planes)
+    slopes, clipped = _fit_slopes(dataset, slices, values_of), 0
     frames = {frame: index for index, frame in enumerate(sorted({each.frame for each in slices}))}
     _keep_frames(dataset, list(frames))
     pixels = np.zeros((len(frames), dataset.Rows, dataset.Columns, slices[0].size[2]), slices[0].stored)
-    for each, plane in zip(slices, values, strict=True):
-        pixels[frames[each.frame]][each.window] = plane
+    for each, slope in zip(slices, slopes, strict=True):
+        stored = _stored(values_of(each), each, slope)
+        if pixels.dtype.kind != "f":
+            rounded, limits = np.rint(stored), np.iinfo(pixels.dtype)
+            stored = np.nan_to_num(rounded).clip(limits.min, limits.max)
+            clipped += int(np.count_nonzero(stored != rounded))
+        pixels[frames[each.frame]][each.window] = stored
     _set_pixels(dataset, pixels)
-    return list(frames), lost
+    return list(frames), clipped
 
 
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
@@ -132,22 +137,25 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
     digest = hashlib.sha256("\n".join((native.stack[0][0].series, *header.history)).encode(errors="replace"))
     for block in spool:
         digest.update(block.data)
-    files: dict[Source, list[tuple[Slice, int, int]]] = defaultdict(list)
-    for repeat in range(repeats):
-        for place, z in zip(native.stack, native.planes, strict=True):
-            files[place[repeat].source].append((place[repeat], repeat, z or 0))
+    places = {
+        each: (repeat, z or 0)
+        for at, z in zip(native.stack, native.planes, strict=True)
+        for repeat, each in enumerate(at)
+    }
+    files: dict[Source, list[Slice]] = defaultdict(list)
+    for each in sorted(places, key=lambda each: (each.repeat.instance, places[each])):
+        files[each.source].append(each)
+
+    def values_of(each: Slice) -> np.ndarray:
+        repeat, z = places[each]
+        return np.stack([spool.plane(frame, z) for frame in range(repeat, header.frames, repeats)], axis=-1)
+
     clipped = 0
-    for number, (source, members) in enumerate(
-        sorted(files.items(), key=lambda file: file[1][0][0].repeat.instance), 1
-    ):
-        planes = [
-            np.stack([spool.plane(frame, z) for frame in range(repeat, header.frames, repeats)], axis=-1)
-            for _, repeat, z in members
-        ]
+    for number, (source, slices) in enumerate(files.items(), 1):
         with python_warnings.catch_warnings(action="ignore"):
             with blame(str(source) if isinstance(source, Path) else "standard input", "read"):
                 dataset = load(source)[0]
-            frames, lost = _fill(dataset, [each for each, _, _ in members], planes)
+            frames, lost = _fill(dataset, slices, values_of)
             derive(dataset, frames, header.history, digest.hexdigest(), number)
             pydicom.dcmwrite(output.places[0] / f"{number:06}.dcm", dataset, enforce_file_format=True)
         clipped += lost

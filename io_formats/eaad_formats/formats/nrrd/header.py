@@ -1,6 +1,6 @@
 """The meaning of a NRRD header (teem.sourceforge.net/nrrd/format.html).
 
-pynrrd parses the vectors. Its line reader is not used: it drops non-ASCII bytes ("µm" becomes "m") and
+pynrrd parses unusual vectors. Its line reader is not used: it drops non-ASCII bytes ("µm" becomes "m") and
 mixes key/value pairs up with fields.
 """
 
@@ -31,6 +31,8 @@ _OTHER_FIELDS = (
 )
 FIELD_NAMES = {name.replace(" ", ""): name for name in (*PER_AXIS, *SPACE_FIELDS, *_OTHER_FIELDS)}
 FIELD_NAMES["centers"] = "centerings"
+_NUMBER = r"-?[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?"
+_PLAIN_VECTOR = rf"\({_NUMBER}(,{_NUMBER})*\)"
 _TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 _SPACE_KINDS = ("domain", "space", "???", "none")
 _SERIES_KINDS = dict.fromkeys(_SPACE_KINDS, "list") | {"rgb-color": "rgb", "rgba-color": "rgb"}
@@ -83,6 +85,10 @@ def _unquote(word: str) -> str:
 
 
 def _vector(word: str, field: str) -> np.ndarray | None:
+    if word == "none":
+        return None
+    if re.fullmatch(_PLAIN_VECTOR, word):  # Spares most runs an import.
+        return np.array([float(part) for part in word[1:-1].split(",")])
     from nrrd import NRRDError, parse_optional_vector
 
     try:

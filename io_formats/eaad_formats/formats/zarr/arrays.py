@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,13 @@ def open_node(path: Path, writable: bool = False) -> Any:
         node = zarr.open(LocalStore(path, read_only=not writable), mode="r+" if writable else "r")
     return (
         node.with_config({"write_empty_chunks": True}) if writable and isinstance(node, zarr.Array) else node
+    )
+
+
+def chunk_indices(array: Any) -> Iterator[tuple[slice, ...]]:
+    pairs = zip(array.shape, array.chunks, strict=True)
+    return itertools.product(
+        *([slice(at, min(at + step, size)) for at in range(0, size, step)] for size, step in pairs)
     )
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 from pathlib import Path
 from typing import Any
 
 import zarr
 from zarr.storage import LocalStore
 
-from eaad_formats.formats.zarr.arrays import new_array, open_node
+from eaad_formats.formats.zarr.arrays import chunk_indices, new_array, open_node
 from eaad_formats.formats.zarr.ome import as_attributes, described_axes, ome_of
 
 
@@ -23,9 +22,7 @@ def _copy(node: Any, place: Path, version: Any, multiscale: dict[str, Any]) -> N
         copy = new_array(
             place, node.shape, node.dtype, node.chunks, version, names, dict(node.attrs), node.fill_value
         )
-        starts = (range(0, size, chunk) for size, chunk in zip(node.shape, node.chunks, strict=True))
-        for corner in itertools.product(*starts):
-            index = tuple(slice(at, at + chunk) for at, chunk in zip(corner, node.chunks, strict=True))
+        for index in chunk_indices(node):
             copy[index] = node[index]
         return
     ome = ome_of(node)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from eaad_formats.core.axes import NamedAxes
 from eaad_formats.core.volume import Header
+from eaad_formats.formats.zarr.arrays import chunk_indices
 
 _LARGE = 256**3
 _COARSEST = 256
@@ -59,26 +60,24 @@ def levels_for(axes: NamedAxes, header: Header) -> list[Level]:
     return levels
 
 
-def _block_means(block: np.ndarray, ratios: Sequence[int]) -> np.ndarray:
-    dtype = block.dtype
-    with np.errstate(all="ignore"):
-        for axis, ratio in enumerate(ratios):
-            if ratio > 1:
-                starts = np.arange(0, block.shape[axis], ratio)
-                counts = np.diff([*starts, block.shape[axis]]).reshape(-1, *[1] * (block.ndim - axis - 1))
-                block = np.add.reduceat(block, starts, axis, dtype=np.float64)
-                block /= counts
-        return (block if dtype.kind == "f" or block.dtype == dtype else np.rint(block)).astype(dtype)
+def _means_along(block: np.ndarray, axis: int, ratio: int) -> np.ndarray:
+    """The last mean may be of fewer voxels."""
+    block = block.swapaxes(axis, -1)
+    sums = block[..., ::ratio].astype(np.float64)
+    for start in range(1, ratio):
+        part = block[..., start::ratio]
+        sums[..., : part.shape[-1]] += part
+    sums /= np.minimum(ratio, block.shape[-1] - ratio * np.arange(sums.shape[-1]))
+    return sums.swapaxes(axis, -1)
 
 
-def fill_level(fine: Any, coarse: Any, axes: NamedAxes, level: Level, frames: int) -> None:
-    """A chunk of planes at a time."""
-    axes, z_axis = replace(axes, sizes=level.sizes), axes.spatial[2]
-    depth, step, ratio = (
-        (level.sizes[z_axis], coarse.chunks[z_axis], level.ratios[z_axis]) if z_axis >= 0 else (1, 1, 1)
-    )
-    for frame in range(frames):
-        for z in range(0, depth, step):
-            end = min(z + step, depth)
-            means = _block_means(fine[axes.index(frame, z * ratio, end * ratio)], level.ratios)
-            coarse[axes.index(frame, z, end)] = means[tuple(map(slice, level.sizes))]
+def fill_level(fine: Any, coarse: Any, ratios: Sequence[int]) -> None:
+    for index in chunk_indices(coarse):
+        means = fine[
+            tuple(slice(part.start * r, part.stop * r) for part, r in zip(index, ratios, strict=True))
+        ]
+        with np.errstate(all="ignore"):
+            for axis in np.flatnonzero(np.greater(ratios, 1)).tolist():
+                means = _means_along(means, axis, ratios[axis])
+            is_rounded = coarse.dtype.kind != "f" and means.dtype != coarse.dtype
+            coarse[index] = (np.rint(means) if is_rounded else means).astype(coarse.dtype)

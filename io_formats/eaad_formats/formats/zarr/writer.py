@@ -76,7 +76,7 @@ class SharedPlanes:
                 f"only {written} of its {arrays[0].nchunks} chunks were written. Run the job again."
             )
         for fine, coarse, level in zip(arrays, arrays[1:], self.levels[1:], strict=False):
-            fill_level(fine, coarse, self.axes, level, int(np.prod(self.shape[3:])))
+            fill_level(fine, coarse, level.ratios)
 
 
 def _native(header: Header | None) -> ZarrNative | None:
