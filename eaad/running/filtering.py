@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import no_effect
-from eaad.running.job import REPEAT, Job, Occasion, SideOutput, channels_of, idle_options
+from eaad.running.job import REPEAT, Job, Occasion, SideOutput, idle_options, same_channel
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.version import __version__
@@ -61,7 +61,6 @@ class Filtering:
         self._checkpoint: Any = None
         self._all_inside = True
         self._frames: list[dict[str, Any]] = []
-        self._channels = channels_of(supply.header)
         self._seconds: dict[str, float] = defaultdict(float)
         if mask:
             self._attach(MASK, mask)
@@ -137,11 +136,7 @@ class Filtering:
         run = Run(
             scene, scale, index, watchers, lambda done: self.progress((index + done) / self.header.frames)
         )
-        run.earlier = [
-            facts
-            for facts, channel in zip(self._frames, self._channels, strict=False)
-            if channel == self._channels[index]
-        ]
+        run.earlier = same_channel(self.header, self._frames)
         for watcher in watchers:
             watcher.begins(run)
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.perform(run)})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,6 +12,7 @@ from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of
 from eaad.volumes.supplies import Supply
 from eaad_filters.core.grid import Grid
+from eaad_filters.core.parameters import Values
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run, Watcher
 from eaad_formats import Header
@@ -52,6 +53,12 @@ def idle_options(jobs: Iterable[Job], header: Header, settings: Settings) -> lis
     idle = set.intersection(*(set(job.idle_options(grid)) for job in jobs))
     cubes = settings.ignore_spacing and grid == grid_of(header)
     return sorted(idle) + no_effect(ignore_spacing=cubes and "on voxels that are cubes")
+
+
+def same_channel(header: Header, frames: Sequence[Values]) -> list[Values]:
+    """Of what was found in the frames so far, that of the next frame's channel."""
+    channels = channels_of(header)
+    return [facts for facts, each in zip(frames, channels, strict=False) if each == channels[len(frames)]]
 
 
 def channels_of(header: Header) -> list[int]:
