@@ -87,6 +87,11 @@ def test_box_mean_is_scipys():
     np.testing.assert_allclose(means, ndimage.uniform_filter(data.astype(float), 3), atol=1e-4)
 
 
+def test_a_field_that_nobody_reads_is_not_computed():
+    _, near = staged_together(U[0, 0, 3], U[0, 0, 1])
+    assert sweep(Grid((9, 9, 9)), u=near.here).reach == 1
+
+
 def test_reach_follows_from_the_stencils():
     grid = Grid((30, 30, 30))
     assert sweep(grid, u=hessian(gaussian(U, grid, 1.0), grid, 4).xz).reach == 3 + 2

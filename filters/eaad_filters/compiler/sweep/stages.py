@@ -45,6 +45,7 @@ def plan_stages(outputs: Mapping[str, Expr], lattice: str) -> list[Stage]:
     """Stages in an order that puts every field before its readers; the last writes the outputs."""
     stages: list[Stage] = []
     planned: set[Field] = set()
+    read = _fields_read(list(outputs.values()))
 
     def add(stage: Stage) -> None:
         for source in stage.reach:
@@ -52,7 +53,7 @@ def plan_stages(outputs: Mapping[str, Expr], lattice: str) -> list[Stage]:
                 continue
             if isinstance(source, Staged):
                 planned.update(source.group)
-                add(_formula_stage({each: each.formula for each in source.group}, lattice))
+                add(_formula_stage({each: each.formula for each in source.group if each in read}, lattice))
             elif isinstance(source, Stored):
                 planned.add(source)
                 stages.append(_fetch_stage(source))
@@ -60,6 +61,16 @@ def plan_stages(outputs: Mapping[str, Expr], lattice: str) -> list[Stage]:
 
     add(_formula_stage(outputs, lattice))
     return stages
+
+
+def _fields_read(formulas: list[Expr]) -> set[Field]:
+    """Also through other fields. One that was staged together with others may have no reader."""
+    found: set[Field] = set()
+    while formulas:
+        new = {node.detail[0] for node in _operands_first(formulas) if node.op in ("read", "gather")} - found
+        found |= new
+        formulas = [each.formula for each in new if isinstance(each, Staged)]
+    return found
 
 
 def _fetch_stage(source: Stored) -> Stage:

@@ -72,15 +72,15 @@ def bending(field: Field, grid: Grid, order: int = 2, staged: bool = False) -> B
 
     half_inverse = Fraction(1, 2) / length2
     mean, half_product = trace * half_inverse, determinant * half_inverse
-    gradient_squared, laplacian = usual[-1] / slope_gain**2, h.trace
+    gradient_squared, normal = usual[-1] / slope_gain**2, h.trace - (mean + mean)
     if len(grid.axes) < 3:
         # A slice has one tangent. As a stack of copies it would be all cylinders, and never change.
-        return Bending(gradient_squared, laplacian - (mean + mean), mean + mean, as_expr(0))
+        return Bending(gradient_squared, normal, mean + mean, as_expr(0))
     discriminant = mean * (mean * _BELOW_ROUNDING) - (half_product + half_product)
     if staged:
-        mean, discriminant, laplacian = (each.here for each in staged_together(mean, discriminant, laplacian))
+        mean, discriminant, normal = (each.here for each in staged_together(mean, discriminant, normal))
     spread = copysign(sqrt(maximum(discriminant, 0)), mean)
-    return Bending(gradient_squared, laplacian - (mean + mean), mean - spread, mean + spread)
+    return Bending(gradient_squared, normal, mean - spread, mean + spread)
 
 
 def _with_squares(x: Expr, y: Expr, z: Expr) -> tuple[Expr, ...]:
