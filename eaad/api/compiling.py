@@ -67,5 +67,6 @@ def _noisy_volumes() -> Iterator[np.ndarray]:
     yield from (gaussian, np.hypot(ball + first, second), random.poisson(ball / 5 + 4) * 5.0)
     yield np.where(x > -0.5, gaussian, 0)
     yield np.where(random.random(_SHAPE) < 0.06, random.choice([0, 255], _SHAPE), gaussian.clip(1, 254))
+    yield np.where(random.random(_SHAPE) < 0.002, 2000, gaussian)
     yield gaussian + np.roll(first, 1, 0) + np.roll(first, 1, 1)
     yield 40 + ball + first * np.exp(x)

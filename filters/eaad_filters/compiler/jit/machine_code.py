@@ -61,8 +61,6 @@ def _make_inner(code: Any, symbol: str) -> None:
     for value in (*code.functions, *code.global_variables):
         if not value.is_declaration and value.name != symbol and not value.name.startswith("llvm."):
             value.linkage = "internal"
-            if value.is_function:
-                value.add_function_attribute("alwaysinline")
 
 
 def _flush_denormals(builder: Any) -> Callable[[], object]:

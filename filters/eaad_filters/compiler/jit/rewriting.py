@@ -22,7 +22,7 @@ def for_width(function: Callable[..., Any], lanes: int) -> Any:
     """Numba keeps what it has compiled for each function, so a copy also sheds stale constants."""
     key = fingerprint(function), lanes
     if key not in _copies:
-        _copies[key] = register_jitable(**OPTIONS)(_copy(function, lanes))
+        _copies[key] = register_jitable(forceinline=True, **OPTIONS)(_copy(function, lanes))
     return _copies[key]
 
 

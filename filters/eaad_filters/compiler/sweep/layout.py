@@ -14,7 +14,7 @@ from eaad_filters.compiler.sweep.stages import Stage
 from eaad_filters.core.grid import Grid
 
 # The rings of one thread should stay in its level-2 cache, beside the rows that stream through.
-_RING_BYTES = 760_000
+_RING_BYTES = 900_000
 _LEAST_BAND = 8
 
 
