@@ -188,12 +188,15 @@ def test_each_task_checks_its_workers_version_and_folder(client, monkeypatch, tm
 def test_a_cluster_without_workers_says_so_and_gives_up(cli, monkeypatch):
     monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
     monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0.1)
+    said = []
+    monkeypatch.setattr(cluster._log, "info", said.append)
     with (
         LocalCluster(n_workers=0, **LOOPBACK) as empty,
         Client(empty, set_as_default=False) as client,
         pytest.raises(eaad.DataError, match="no worker joined"),
     ):
         next(cluster.as_they_end(client, [client.submit(abs, -1)]))
+    assert "has no worker" in said[0]
 
 
 def test_a_rerun_removes_the_scratch_of_a_killed_run_alone(tmp_path):
