@@ -16,6 +16,7 @@ from eaad.jobs.batch.finding import absolute
 from eaad.jobs.batch.finished import ForeignOutput, what_is_unfinished, what_looks_unfinished
 from eaad.jobs.batch.labels import holds_labels, is_named_like_labels
 from eaad.jobs.batch.receipts import Receipt, fingerprint, fingerprint_of_output, path_from
+from eaad.jobs.series.choosing import filtering_for
 from eaad.running.filtering import Filtering
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of
@@ -96,7 +97,7 @@ def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
         )
         if task.resume and os.path.lexists(target):
             settings = Settings(options["intensity_range"], options["ignore_spacing"], options["dtype"])
-            filtering = Filtering(job, inputs["input"], settings, inputs.get("mask"))
+            filtering = filtering_for(job, inputs["input"], settings, inputs.get("mask"))
             if facts := _finished(task, command, receipt, beside, filtering):
                 _write_sidecars(task, force=False)
                 return "skipped", facts

@@ -63,6 +63,16 @@ def test_another_mask_is_noticed(cli):
     assert "another mask" in cli(*RUN, "A", "--mask", "mask.nii", status=1).err
 
 
+def test_a_complex_input_resumes_and_another_phase_is_noticed(cli):
+    run = "batch", "denoise", *RUN[2:4], "--resume", "--noise-level", 9
+    eaad.write("z.nrrd", (A + 1j * B).astype("c8"))
+    eaad.write("phase.nrrd", B / 255)
+    for inputs in (["z.nrrd"], ["A", "--phase", "phase.nrrd"]):
+        assert [status(cli(*run, *inputs)) for _ in range(2)] == ["done", "skipped"]
+    eaad.write("phase.nrrd", A / 255, force=True)
+    assert "another phase" in cli(*run, "A", "--phase", "phase.nrrd", status=1).err
+
+
 @pytest.mark.parametrize("suffix", [".npy", ".raw"])
 def test_settings_are_verified_in_formats_without_a_history(cli, suffix):
     run = *RUN, "A", "--suffix", suffix
