@@ -1,9 +1,14 @@
 """Clean volumes, and noise that `add_noise` does not make."""
 
+import os
+
 import numpy as np
 from scipy import ndimage
 
 from support.volumes import coordinates
+
+SEED = int(os.environ.get("EAAD_TEST_SEED", 1))
+"""The statistical tests hold for any; the variable tries another."""
 
 
 def terraces(shape=(64, 64, 48), lowest=0.0):

@@ -70,7 +70,7 @@ class Stabiliser:
         knots, step = np.linspace(span[0] - margin, span[1] + margin, _KNOTS, retstep=True)
         variances = variance(knots)
         # A value strays from its mean, and so meets the variance of others: for counts, Anscombe's 3/8.
-        strides = np.sqrt(variances) + level / 2
+        strides = np.sqrt(variances) + level / _MOST_GAIN
         rises = (variance(knots + strides) - variances) / strides
         slopes = level / np.sqrt(
             np.maximum(variances + 3 / 8 * rises.clip(0) ** 2, (level / _MOST_GAIN) ** 2)
@@ -84,7 +84,7 @@ class Stabiliser:
     def backward(self, noisy: np.ndarray, filtered: np.ndarray, level: float) -> Table:
         """From some voxels' grey levels, and what a filter made of their transforms."""
         plain = Table.through(self.forward.values, self.forward.knots)
-        knots = knots_for(filtered[:: max(len(filtered) >> 14, 1)].astype(float), _CORRECTION_KNOTS, level)
+        knots = knots_for(filtered[:: len(filtered) >> 14 | 1].astype(float), _CORRECTION_KNOTS, level)
         share, below = np.modf(np.interp(filtered, knots, np.arange(len(knots))))
         below, size = below.astype(int), len(knots) + 1
         estimates = plain(filtered)

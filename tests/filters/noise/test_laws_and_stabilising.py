@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.noisy import terraces
+from support.noisy import SEED, terraces
 from support.volumes import apply_operator, rms
 
 from eaad.api.denoise import denoise
@@ -47,7 +47,7 @@ DRAWS = {
 @pytest.mark.parametrize(("variance", "draw"), DRAWS.values(), ids=DRAWS)
 def test_stabilised_noise_is_even_and_its_mean_goes_back_to_the_truth(variance, draw):
     truths = np.tile(TRUTHS[2:], (50_000, 1))
-    noisy = draw(np.random.default_rng(1), truths)
+    noisy = draw(np.random.default_rng(SEED), truths)
     stabiliser = Stabiliser.of(lambda levels: variance(levels.clip(0)), 20.0, (0.0, noisy.max()))
     even = stabiliser.forward(noisy)
     deviations = even.std(axis=0, dtype=float)
@@ -90,7 +90,7 @@ def test_removing_a_floor_gives_the_truth_that_has_this_mean(floor, mean):
 @pytest.mark.parametrize("shape", [(40, 40, 24), (120, 120, 1)])
 def test_impulses_are_filled_in_and_nothing_else_changes(shape):
     clean = terraces(shape, lowest=10)
-    noisy = add_noise(clean, "salt-pepper", 0.1, seed=1)
+    noisy = add_noise(clean, "salt-pepper", 0.1, seed=SEED)
     result = denoise(noisy, noise="salt-pepper")
     assert rms(result - clean) < 0.05 * rms(noisy - clean)
     spared = (noisy > clean.min()) & (noisy < clean.max())

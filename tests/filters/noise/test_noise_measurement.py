@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from scipy import ndimage
-from support.noisy import blurred_noise, terraces
+from support.noisy import SEED, blurred_noise, terraces
 
 import eaad
 from eaad.api.denoise import measure_noise
@@ -37,29 +37,29 @@ def assert_found(estimate, kind, level, within=0.05):
 @pytest.mark.parametrize(("kind", "level"), [(kind, each) for kind in LEVELS for each in LEVELS[kind]])
 @pytest.mark.parametrize("stored", [{}, {"clip": (0, 255), "dtype": "uint8"}], ids=["float", "clipped"])
 def test_kind_and_level_are_found(kind, level, stored):
-    estimate = found(add_noise(CLEAN, kind, level, seed=1, **stored))
+    estimate = found(add_noise(CLEAN, kind, level, seed=SEED, **stored))
     assert_found(estimate, kind, level, 0.1)
     assert estimate.correlation == WHITE
 
 
 def test_poisson_noise_shows_its_gaussian_part():
-    estimate = found(add_noise(add_noise(CLEAN, "poisson", 3, seed=1), "gaussian", 8, seed=2))
+    estimate = found(add_noise(add_noise(CLEAN, "poisson", 3, seed=SEED), "gaussian", 8, seed=SEED + 1))
     assert_found(estimate, "poisson", 3)
     assert estimate.gaussian_part == pytest.approx(8, rel=0.05)
 
 
 def test_a_camera_offset_does_not_change_the_gain():
-    assert_found(found(add_noise(CLEAN + 20, "poisson", 3, seed=1) + 500), "poisson", 3)
+    assert_found(found(add_noise(CLEAN + 20, "poisson", 3, seed=SEED) + 500), "poisson", 3)
 
 
 def test_impulses_on_top_of_other_noise_are_told_apart():
-    noisy = add_noise(add_noise(CLEAN, "gaussian", 10, seed=1), "salt-pepper", 0.04, seed=2)
+    noisy = add_noise(add_noise(CLEAN, "gaussian", 10, seed=SEED), "salt-pepper", 0.04, seed=SEED + 1)
     assert found(noisy).parts == pytest.approx({"salt-pepper": 0.04, "gaussian": 10}, rel=0.08)
 
 
 @pytest.mark.parametrize(("kind", "clip"), [("rician", None), ("gaussian", (0, 255))])
 def test_a_skewed_background_alone_is_not_taken_for_poisson_noise(kind, clip):
-    assert_found(found(add_noise(np.zeros((64, 64, 48)), kind, 10, seed=1, clip=clip)), kind, 10)
+    assert_found(found(add_noise(np.zeros((64, 64, 48)), kind, 10, seed=SEED, clip=clip)), kind, 10)
 
 
 @pytest.mark.parametrize("widths", [(0.6, 0.6, 0.6), (0.9, 0.9, 0), (0, 0, 1)])
@@ -72,7 +72,7 @@ def test_correlated_noise_has_its_full_level(widths):
 
 
 def test_a_white_part_does_not_hide_correlated_noise():
-    noise = 10 * blurred_noise(CLEAN.shape, 1) + 1.2 * blurred_noise(CLEAN.shape, 0, seed=1)
+    noise = 10 * blurred_noise(CLEAN.shape, 1) + 1.2 * blurred_noise(CLEAN.shape, 0, seed=SEED)
     assert_found(found(CLEAN + noise), "gaussian", 10, 0.12)
 
 
@@ -101,17 +101,19 @@ SPOILERS = {
 
 @pytest.mark.parametrize("spoil", SPOILERS.values(), ids=SPOILERS)
 def test_what_is_not_noise_is_ignored(spoil):
-    assert_found(found(spoil(add_noise(CLEAN, "gaussian", 8, seed=1))), "gaussian", 8, 0.07)
+    assert_found(found(spoil(add_noise(CLEAN, "gaussian", 8, seed=SEED))), "gaussian", 8, 0.07)
 
 
 def test_only_the_mask_is_measured_however_small():
-    noisy, mask = add_noise(np.zeros((24, 24, 500)), "gaussian", 30, seed=1), np.zeros((24, 24, 500), bool)
+    noisy, mask = add_noise(np.zeros((24, 24, 500)), "gaussian", 30, seed=SEED), np.zeros((24, 24, 500), bool)
     mask[3:22, 3:22, 301:320] = True
     assert_found(found(np.where(mask, noisy / 10, noisy), mask=mask), "gaussian", 3, 0.1)
 
 
 def test_each_volume_of_a_series_is_measured():
-    series = np.stack([add_noise(CLEAN, "gaussian", 4, seed=1), add_noise(CLEAN, "poisson", 2, seed=1)], -1)
+    series = np.stack(
+        [add_noise(CLEAN, "gaussian", 4, seed=SEED), add_noise(CLEAN, "poisson", 2, seed=SEED)], -1
+    )
     first, second = measure_noise(series)
     assert_found(first, "gaussian", 4)
     assert_found(second, "poisson", 2)
@@ -126,7 +128,7 @@ def test_clean_phantoms_have_no_noise(name):
 @settings(max_examples=6)
 @given(factor=st.floats(1e-6, 1e6))
 def test_the_level_follows_the_intensity_scale(kind, factor):
-    noisy = add_noise(terraces((32, 32, 16)), kind, 6, seed=1).astype(float)
+    noisy = add_noise(terraces((32, 32, 16)), kind, 6, seed=SEED).astype(float)
     plain = found(noisy)
     assert_found(found(noisy * factor), plain.kind, plain.level * factor, 2e-3)
 
@@ -157,7 +159,7 @@ def test_real_anatomy_does_not_move_the_level(shared, name):
     clean = eaad.read(shared / "data" / name).data[:, :, 60:110]
     for share in 0.02, 0.15:
         level = share * float(clean.max())
-        assert_found(found(add_noise(clean, "gaussian", level, seed=1)), "gaussian", level, 0.1)
+        assert_found(found(add_noise(clean, "gaussian", level, seed=SEED)), "gaussian", level, 0.1)
 
 
 def test_fine_anatomy_is_not_taken_for_correlated_noise(shared):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.noisy import terraces
+from support.noisy import SEED, terraces
 
 import eaad
 from eaad.api.denoise import denoise
@@ -14,7 +14,7 @@ CLEAN = terraces((40, 40, 24))
 
 @pytest.fixture
 def noisy(cli):
-    data = add_noise(CLEAN * 10, "rician", 150, seed=1, dtype="uint16")
+    data = add_noise(CLEAN * 10, "rician", 150, seed=SEED, dtype="uint16")
     eaad.write("in.nrrd", data, spacing=(1, 1, 2))
     return data
 
@@ -32,7 +32,7 @@ def test_it_says_what_it_found_and_matches_the_api(cli, noisy):
 
 
 def test_the_residual_and_the_result_add_up_in_a_series(cli):
-    series = np.stack([add_noise(CLEAN, "gaussian", 9, seed=1), CLEAN], axis=-1)
+    series = np.stack([add_noise(CLEAN, "gaussian", 9, seed=SEED), CLEAN], axis=-1)
     series[3, 3, 3, 0] = np.nan
     eaad.write("in.nii", series)
     outcome = cli("denoise", "in.nii", "out.nii", "--residual", "gone.nii", "--report", "-")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.noisy import blurred_noise, terraces
+from support.noisy import SEED, blurred_noise, terraces
 from support.volumes import rms
 
 import eaad
@@ -8,7 +8,7 @@ from eaad.api.denoise import denoise
 from eaad.simulation.added_noise import add_noise
 
 CLEAN = terraces((48, 48, 32))
-NOISY = add_noise(CLEAN, "gaussian", 12, seed=1)
+NOISY = add_noise(CLEAN, "gaussian", 12, seed=SEED)
 
 
 def decibels_behind(result, best):
@@ -27,7 +27,7 @@ def decibels_behind(result, best):
     ],
 )
 def test_every_kind_is_removed_without_bias(kind, level, clip):
-    noisy = add_noise(CLEAN, kind, level, seed=1, clip=clip)
+    noisy = add_noise(CLEAN, kind, level, seed=SEED, clip=clip)
     error = denoise(noisy) - CLEAN
     assert rms(error) < 0.25 * rms(noisy - CLEAN)
     for plateau in (CLEAN > 40) & (CLEAN < 70), CLEAN > 150:
@@ -48,7 +48,7 @@ def test_clean_constant_and_tiny_volumes_are_unchanged(data):
 
 
 def test_padding_nan_and_what_is_outside_the_mask_keep_their_values():
-    data = np.pad(add_noise(CLEAN + 20, "rician", 15, seed=1), 7)
+    data = np.pad(add_noise(CLEAN + 20, "rician", 15, seed=SEED), 7)
     data[20, 20, 20], mask = np.nan, np.ones(data.shape, bool)
     mask[30:35] = False
     kept = ~mask | ~(data > 0)
@@ -58,7 +58,7 @@ def test_padding_nan_and_what_is_outside_the_mask_keep_their_values():
 
 
 def test_threads_and_the_intensity_scale_do_not_matter():
-    noisy = add_noise(CLEAN, "poisson", 4, seed=1)
+    noisy = add_noise(CLEAN, "poisson", 4, seed=SEED)
     result = denoise(noisy, threads=1)
     assert denoise(noisy, threads=3).tobytes() == result.tobytes()
     assert rms(denoise(noisy * 1e-5) * 1e5 - result) < 0.01
@@ -88,7 +88,7 @@ def test_a_diffusion_stops_near_its_best_step(method, noise):
 def test_a_diffusion_stops_well_in_an_image_and_in_sampled_blocks():
     for shape in (150, 150, 1), (112, 112, 90):
         clean = terraces(shape) * (1 + np.sin(np.arange(shape[0]) / 1.5) / 8)[:, None, None]
-        noisy = add_noise(clean, "gaussian", 15, seed=1)
+        noisy = add_noise(clean, "gaussian", 15, seed=SEED)
         best = min(
             rms(eaad.diffuse(noisy, "perona-malik", iters=each) - clean) for each in (2, 3, 4, 6, 8, 11)
         )
@@ -100,7 +100,7 @@ def test_a_given_number_of_steps_is_kept():
 
 
 def test_a_method_for_rician_noise_removes_the_bias_once():
-    error = denoise(add_noise(CLEAN, "rician", 20, seed=1), "srnrad", iters=12) - CLEAN
+    error = denoise(add_noise(CLEAN, "rician", 20, seed=SEED), "srnrad", iters=12) - CLEAN
     assert abs(error[(CLEAN > 40) & (CLEAN < 70)].mean()) < 1.5
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.noisy import blurred_noise
+from support.noisy import SEED, blurred_noise
 from support.volumes import rms
 
 from eaad.api.denoise import denoise, measure_noise
@@ -22,7 +22,7 @@ def vessels():
 )
 def test_growing_noise_is_found_on_thin_vessels(vessels, background, kind, level):
     clean = vessels + background
-    noisy = add_noise(clean, kind, level, seed=1)
+    noisy = add_noise(clean, kind, level, seed=SEED)
     (estimate,) = measure_noise(noisy)
     assert (estimate.kind, estimate.level) == (kind, pytest.approx(level, rel=0.05))
     assert rms(denoise(noisy) - clean) < 0.8 * rms(noisy - clean)
@@ -30,7 +30,7 @@ def test_growing_noise_is_found_on_thin_vessels(vessels, background, kind, level
 
 @pytest.mark.parametrize(("background", "kind", "level"), [(100, "gaussian", 10), (20, "uniform", 5)])
 def test_even_noise_that_resembles_counts_or_speckle_does_not_grow(vessels, background, kind, level):
-    noisy = add_noise(vessels + background, kind, level, seed=1).round()
+    noisy = add_noise(vessels + background, kind, level, seed=SEED).round()
     assert measure_noise(noisy)[0].kind in ("gaussian", "rician")
 
 
@@ -49,5 +49,5 @@ def test_clean_whole_numbers_are_not_counts(vessels, peak, blur):
 
 def test_sharp_specks_are_spared():
     clean = 200.0 * (blurred_noise((80, 80, 80), 1.5) > 2.2)
-    noisy = add_noise(clean, "poisson", 20, seed=1)
+    noisy = add_noise(clean, "poisson", 20, seed=SEED)
     assert rms(denoise(noisy) - clean) <= rms(noisy - clean)

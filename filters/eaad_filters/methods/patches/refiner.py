@@ -70,7 +70,7 @@ class _Refine:
 
     def __call__(self, source: Block, target: Block) -> None:
         nx, ny, _ = self.grid.shape
-        for rows, columns in itertools.product(*(split(range(size), -(-size // _TILE)) for size in (ny, nx))):
+        for rows, columns in itertools.product(_cut(ny), _cut(nx)):
             tile = Tile(rows, columns)
             box = tile.widened(_MARGIN, _MARGIN, self.grid)
             inner = tile.counted_from(box.columns.start, box.rows.start)
@@ -134,6 +134,12 @@ class _Refine:
             _layer("up", shift).convolve(quarter.array, quarter.box(quarters), half.array, places, add=True)
         _add_residual("after", half, halves)
         return half
+
+
+def _cut(size: int) -> list[range]:
+    """At multiples of four, so that every tile has the same coarser lattices."""
+    parts = split(range(-(-size // 4)), -(-size // _TILE))
+    return [range(4 * part.start, min(4 * part.stop, size)) for part in parts]
 
 
 def _add_residual(name: str, features: _Features, planes: range) -> None:

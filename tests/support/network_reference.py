@@ -1,0 +1,63 @@
+"""The networks in plain float64 NumPy. Arrays are [z, y, x, channel]."""
+
+import numpy as np
+from scipy import ndimage
+
+from eaad_filters.methods.patches import refiner
+from eaad_filters.noise import gauge_weights
+
+
+def convolved(source, weights, stride=1, dilation=1, padding=0):
+    source = np.pad(source.astype(float), [(padding, padding)] * 3 + [(0, 0)])
+    window = [(side - 1) * dilation + 1 for side in weights.shape[:3]]
+    windows = np.lib.stride_tricks.sliding_window_view(source, window, (0, 1, 2))
+    windows = windows[::stride, ::stride, ::stride, :, ::dilation, ::dilation, ::dilation]
+    return np.tensordot(windows, weights, ((4, 5, 6, 3), (0, 1, 2, 3)))
+
+
+def refined(noisy, estimate, deviation, about):
+    weights = {name: array.astype(float) for name, array in np.load(refiner.WEIGHTS).items()}
+
+    def layer(name, values, **options):
+        return convolved(values, weights[f"{name}.weight"], **options) + weights.get(f"{name}.bias", 0)
+
+    def residual(name, values):
+        return values + layer(f"{name}.second", layer(f"{name}.first", values, padding=1).clip(0), padding=1)
+
+    def finer(name, values):
+        spread = np.einsum("zyxi,abcio->zaybxco", values, weights[f"{name}.weight"])
+        return spread.reshape(*(2 * size for size in values.shape[:3]), -1) + weights[f"{name}.bias"]
+
+    removed = (noisy - estimate) / deviation
+    detail = ((estimate - ndimage.gaussian_filter(estimate, 1.3, radius=3)) / deviation).clip(-60, 60)
+    clues = removed / np.sqrt(1 + abs(removed) / 16), detail / np.sqrt(1 + abs(detail) / 2)
+    seen = np.stack([*clues, 2 * detail / (0.5 + abs(detail)), np.ones(noisy.shape)], -1)
+    seen = np.pad(seen, [(0, -size % 4) for size in noisy.shape] + [(0, 0)])
+    bias = weights["circumstances.weight"] @ np.ravel(about) + weights["circumstances.bias"]
+    half = residual("before", layer("stem", seen, stride=2, padding=1) + bias)
+    quarter = layer("down", half, stride=2)
+    for block in range(3):
+        quarter = residual(f"middle.{block}", quarter)
+    correction = (finer("head", residual("after", half + finer("up", quarter))) * seen).sum(-1)
+    leeway = 4 * ndimage.gaussian_filter(abs(noisy - estimate), 1.3, radius=2)
+    return estimate + (correction[tuple(map(slice, noisy.shape))] * deviation).clip(-leeway, leeway)
+
+
+class PlainGauge:
+    log2, exp2 = np.log2, np.exp2
+    join = staticmethod(gauge_weights.TrainedGauge.join)
+
+    def __init__(self, present):
+        self.weights, self.present = dict(np.load(gauge_weights.WEIGHTS)), present
+
+    def bands(self, energies):
+        bands = self.weights["bands"].astype(float) * self.present[:, None]
+        return energies @ (bands / bands.sum(axis=0))
+
+    def layer(self, name, values):
+        weights = self.weights[name].astype(float)
+        found = values @ weights if weights.ndim == 2 else convolved(values[0], weights, padding=1)[None]
+        return found + self.weights[f"{name}_bias"]
+
+    def box(self, values):
+        return ndimage.convolve(values, np.ones((1, 1, 3, 3, 3, 1)), mode="constant")
