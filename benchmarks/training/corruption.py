@@ -47,6 +47,11 @@ def corrupted(rng: np.random.Generator, signals: Signals, shape: Shape, thicknes
         else between(rng, 15, 200)
     )
     clean = signal.values * min(contrast, 0.6 / max(signal.own_noise, 1e-6)) * (rng.random() > 0.015)
+    if rng.random() < 0.12 and shape[0] > 1:
+        # What stays from plane to plane is structure, as in rings or a film, unless it is white like stripes.
+        flat = (1, *shape[1:])
+        still = _tissue(rng, flat, 1) if rng.random() < 0.4 else Colouring(rng, flat, 1, 0)(_white(rng, flat))
+        clean = clean + between(rng, 0.2, 3) * (still - still.min())
     colouring = Colouring(rng, shape, thickness, white_share=0.36)
     family = rng.choice([_additive, _magnitude, _counts, _speckle], p=[0.52, 0.19, 0.13, 0.16])
     found = family(rng, clean, _strength(rng, signal.values, thickness), colouring)

@@ -39,7 +39,8 @@ SHAPES = {
 """And their shares of the batches."""
 STRIDES = {(42, 48, 48): 7}
 """For those that stand for large volumes."""
-CELLS_A_BATCH, STEPS, RATE = 8000, 17_000, 0.004
+CELLS_A_BATCH, STEPS, RATE = 8000, 28_000, 0.004
+WORST_HARM = 8
 OVERRATING = 0.57
 """The share of the loss's slope that falls on too high a level, which erases structure."""
 
@@ -251,7 +252,8 @@ def _risk(
     threshold = 3.5 * assumed * torch.exp2(2 * (level - batch["level"]).clip(-10, 10))
     lost = 1 / (1 + ((signal + true + 1e-6) / (threshold + 1e-6)) ** 2)
     errors = (lost**2 * signal + (1 - lost) ** 2 * true).sum(-1, keepdim=True) / true.sum(-1, keepdim=True)
-    return (mean(errors) + 0.1).log()
+    # Bounded, or a few clean textures would make it shy of all coarse noise.
+    return (0.1 + 1 / (1 / mean(errors) + 1 / WORST_HARM)).log()
 
 
 def export(network: Gauge) -> None:

@@ -18,13 +18,13 @@ _QUARTILES = np.array([1.923, 3.357, 5.385])
 """Of chi-squared with four degrees of freedom."""
 _MOST_SCATTER = 30
 """Chi-squared with seven degrees of freedom passes this once in 10,000 times."""
-_SLACK = 0.2
+_SLACK = 0.08
 _LEAST_STEP = 1e-2
 """In grey levels."""
 
 
 def are_counts(sample: Sample, values: ValueRange) -> bool:
-    """Whether the values scatter, dim and bright, as counts of the step between them would."""
+    """Whether the values scatter, at every intensity, as counts of the step between them would."""
     if not values.positive or values.step < _LEAST_STEP or min(sample.grid.shape) < 2:
         return False
     bricks = [each for each in sample.bricks if each.difference is None]
@@ -49,12 +49,9 @@ def are_counts(sample: Sample, values: ValueRange) -> bool:
     solid = level | (counts > 0.5).all(axis=(0, 1, 2))
     if np.count_nonzero(level) < _LEAST_CORNERS or totals[solid].sum(dtype=float) < everything / 2:
         return False
-    scatter = powers[[3, 5, 6, 7]].sum(axis=0)[level][np.argsort(totals[level], kind="stable")]
-    ratios = np.array(
-        [np.quantile(half, (0.25, 0.5, 0.75)) / _QUARTILES for half in np.array_split(scatter, 2)]
-    )
-    # Edges add to the scatter, as far as they show in the slopes; nothing takes from it.
-    if not (ratios.min() > 1 - 1.25 * _SLACK and ratios.max() < 1 + _SLACK + 3 * max(0.9 - level.mean(), 0)):
+    scatter, octaves = powers[[3, 5, 6, 7]].sum(axis=0), np.frexp(totals)[1]
+    tested = [octaves == each for each in np.flatnonzero(np.bincount(octaves[level]) >= _LEAST_CORNERS // 2)]
+    if not tested or not all(_scatter_fits(scatter[part & level], level[part].mean()) for part in tested):
         return False
     # Rounded Gaussian noise may happen to have such a variance, but has no skew.
     flat = (powers[1:].sum(axis=0) < _MOST_SCATTER) & (totals <= np.median(totals))
@@ -62,6 +59,12 @@ def are_counts(sample: Sample, values: ValueRange) -> bool:
     cubes = np.power(counts[..., flat] - means, 3).sum(axis=(0, 1, 2)) * (8 / 42)
     chance = float(cubes.std(dtype=float) / np.sqrt(len(cubes)))
     return bool(level.mean() < 0.8 or cubes.mean(dtype=float) > max(means.mean(dtype=float) / 2, 3 * chance))
+
+
+def _scatter_fits(scatter: np.ndarray, level_share: float) -> bool:
+    """Edges add to it, as far as they show in the slopes; nothing takes from it."""
+    ratios, slack = np.quantile(scatter, (0.25, 0.5, 0.75)) / _QUARTILES, _SLACK + 3 / np.sqrt(len(scatter))
+    return bool(ratios.min() > 1 - slack and ratios.max() < 1 + slack + max(0.9 - level_share, 0))
 
 
 def _corners(volume: np.ndarray) -> np.ndarray:

@@ -49,8 +49,12 @@ class Curve:
         return replace(self, logs=self.logs + round(octaves, 4))
 
     @property
+    def is_pure(self) -> np.ndarray:
+        return self.impurity < _PURE
+
+    @property
     def pure(self) -> Curve:
-        kept = self.impurity < _PURE
+        kept = self.is_pure
         return Curve(
             *(each[kept] for each in (self.knots, self.logs, self.shares, self.errors, self.impurity))
         )

@@ -21,6 +21,8 @@ _PRICE = 0.02
 _MOST_FLOOR_RISE = 2.5
 """The variance of a magnitude rises by up to 2.33 times from its floor, and that is no law of growth."""
 _LEAST_RISE = 1.5
+_MOST_FORETOLD = 0.1
+"""The share of cells that may lie far beyond what was measured. A head lies far beyond its background."""
 _LEAK = 0.3
 
 
@@ -61,7 +63,12 @@ def _grows(law: Law, curve: Curve, values: ValueRange) -> bool:
     knots = curve.pure.knots
     darkest, brightest = law.nominal_variance(knots[[0, -1]])
     possible = knots[0] > values.black - math.sqrt(darkest)
-    return bool(possible and brightest > (_MOST_FLOOR_RISE if law.floor else _LEAST_RISE) * darkest)
+    foretold = curve.shares[law.nominal_variance(curve.knots) > _MOST_FLOOR_RISE * brightest].sum()
+    return bool(
+        possible
+        and foretold < _MOST_FORETOLD
+        and brightest > (_MOST_FLOOR_RISE if law.floor else _LEAST_RISE) * darkest
+    )
 
 
 def _weights(curve: Curve, errors: np.ndarray | float = 1.0) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from eaad_filters.noise.floors import clipping_floors, has_rayleigh_background, 
 from eaad_filters.noise.kinds import explains, name_noise
 from eaad_filters.noise.laws import GAUSSIAN, KINDS, POISSON, RICIAN, SPECKLE, Law
 from eaad_filters.noise.level_map import LevelMap
+from eaad_filters.noise.levelling import IMMATERIAL, Levelled, Levelling
 from eaad_filters.noise.readings import Gauging, Levels
 from eaad_filters.noise.stabilising import Stabiliser
 from eaad_filters.noise.stated import stated_noise
@@ -23,11 +23,6 @@ from eaad_filters.noise.values import ValueRange, survey_values
 from eaad_filters.solver.scene import Scene
 
 _LEAST_CELLS = 4
-_IMMATERIAL = 0.06
-"""In octaves. A level that is off by so little costs a filter about a hundredth of a decibel."""
-_EVENED = 0.6
-"""A curve must leave no more of the unevenness. Otherwise bright parts may merely lie where noise is
-strong."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +79,16 @@ def _measured(
     # Laws and floors are those of one acquisition, also where two were averaged.
     single = 0.5 * sample.is_repeated
     curve = measure_curve(gauging.energies, gauging.levels.means[gauging.levels.live])
-    stabiliser, gauging, kinds = _levelled(scene, sample, values, gauging, curve, known)
+    curve, kinds = _calibrated(curve, gauging.levels), known.kinds(values)
+    law = name_noise(curve, values, kinds, known.earlier_kind)
+    if law.kind == POISSON and _is_magnitude(sample, gauging.levels, values, kinds, known):
+        kinds, law = [RICIAN], name_noise(curve, values, [RICIAN])
+    levelled = Levelled(None, gauging)
+    if not known.level_only:
+        levelled = Levelling(sample, scene.grid.spacing, values, gauging).level(curve, law, bool(known.kind))
+    if not levelled.follows_law:
+        kinds = [kind for kind in kinds if kind in (GAUSSIAN, RICIAN)] or kinds
+    stabiliser, gauging = levelled.stabiliser, levelled.gauging
     if not (gauging.shows_noise or sample.is_repeated):
         return None
     spectrum, excess = gauging.spectrum()
@@ -93,10 +97,10 @@ def _measured(
     nodes, places = gauging.everywhere(scene, thorough=not known.slope)
     smooth = LevelMap.smoothed(nodes.logs, nodes.doubts, places, rounds=1).logs
     middle = round(float(np.median(smooth[nodes.live])), 3)
-    varies = np.sqrt(np.mean(np.square(smooth[nodes.live] - middle, dtype=float))) > _IMMATERIAL
+    varies = np.sqrt(np.mean(np.square(smooth[nodes.live] - middle, dtype=float))) > IMMATERIAL
     level_map = LevelMap(smooth - np.float32(middle), places) if varies else None
     seen = _unstabilised(replace(nodes, logs=smooth.astype(float)), stabiliser, excess + single)
-    floors, deviation = clipping_floors(law, level_map), _typical(seen)
+    floors, deviation = clipping_floors(law, level_map), seen.typical
     if law.kind == RICIAN:
         floor = magnitude_floor(
             _unstabilised(nodes, stabiliser, excess + single), places, scene.black, known.coils or 1
@@ -112,27 +116,6 @@ def _measured(
     return Noise(level, stabiliser, level_map, spectrum, law, deviation, (low, high), sample, floors, doubt)
 
 
-def _levelled(
-    scene: Scene, sample: Sample, values: ValueRange, raw: Gauging, curve: Curve, known: Known
-) -> tuple[Stabiliser | None, Gauging, list[str]]:
-    """The curve's transform and the gauge's look through it, if that makes the noise even; and the kinds
-    left."""
-    kinds, curve = known.kinds(values), _calibrated(curve, raw.levels)
-    law = name_noise(curve, values, kinds, known.earlier_kind)
-    if law.kind == POISSON and _is_magnitude(sample, raw.levels, values, kinds, known):
-        kinds, law = [RICIAN], name_noise(curve, values, [RICIAN])
-    if not known.level_only and (law.power or (curve.pure.spread > _IMMATERIAL and curve.pure.is_gentle)):
-        level = _typical(raw.levels)
-        stabiliser = Stabiliser.of(_variance(curve.pure, law), level, values.span)
-        # Where a law runs out into the dark, so does the noise. That is no sign of a quiet place.
-        through = Gauging(sample, scene.grid.spacing, stabiliser.forward, level / 4 if law.power else 0)
-        if through.levels.unevenness < (1 if law.power else _EVENED) * raw.levels.unevenness or (
-            law.power and known.kind
-        ):
-            return stabiliser, through, kinds
-    return None, raw, [kind for kind in kinds if kind in (GAUSSIAN, RICIAN)] or kinds
-
-
 def _calibrated(curve: Curve, levels: Levels) -> Curve:
     """At the gauge's level, which knows the spectrum; judged by the cells that it is surest of."""
     logs, doubts, means = levels.arrays()[:, levels.live]
@@ -143,10 +126,6 @@ def _calibrated(curve: Curve, levels: Levels) -> Curve:
 def _unstabilised(levels: Levels, stabiliser: Stabiliser | None, octaves: float) -> Levels:
     stretch = np.log2(stabiliser.slope(levels.means)) if stabiliser else 0
     return replace(levels, logs=levels.logs - stretch + octaves)
-
-
-def _typical(levels: Levels) -> float:
-    return float(f"{math.sqrt(np.exp2(2 * levels.logs[levels.live]).mean()):.4g}")
 
 
 def _name(
@@ -164,22 +143,3 @@ def _name(
 
 def _is_magnitude(sample: Sample, seen: Levels, values: ValueRange, kinds: list[str], known: Known) -> bool:
     return RICIAN in kinds and not known.earlier_kind and has_rayleigh_background(sample, seen, values.black)
-
-
-def _variance(curve: Curve, law: Law) -> Callable[[np.ndarray], np.ndarray]:
-    """The curve, continued by the law beyond the means that were seen: spots are brighter than any cell."""
-
-    def by_law(levels: np.ndarray) -> np.ndarray:
-        return (
-            law.nominal_variance(np.maximum(levels, curve.knots[0] if law.floor else law.black)) + 1e-9
-            if law.power
-            else np.ones(len(levels))
-        )
-
-    departures = 2 * curve.logs - np.log2(by_law(curve.knots))
-    # Smoothed, as a transform would pass a bin's chance error on to the values.
-    weights = np.exp(-0.5 * np.square(np.subtract.outer(*[np.arange(len(departures))] * 2))) / (
-        curve.errors**2 + 1e-3
-    )
-    departures = (weights * departures).sum(axis=1) / weights.sum(axis=1) if law.power else departures
-    return lambda levels: by_law(levels) * np.exp2(np.interp(levels, curve.knots, departures))

@@ -41,6 +41,11 @@ class Levels:
         return np.isfinite(self.doubts)
 
     @property
+    def typical(self) -> float:
+        """The standard deviation, as a root mean square."""
+        return float(f"{math.sqrt(np.exp2(2 * self.logs[self.live]).mean()):.4g}")
+
+    @property
     def unevenness(self) -> float:
         """By how much one level for all cells would be off, as far as the gauge can tell."""
         logs, doubts = self.logs[self.live], self.doubts[self.live]
