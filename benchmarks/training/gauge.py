@@ -39,7 +39,7 @@ SHAPES = {
 """And their shares of the batches."""
 STRIDES = {(42, 48, 48): 7}
 """For those that stand for large volumes."""
-CELLS_A_BATCH, STEPS, RATE = 8000, 28_000, 0.004
+CELLS_A_BATCH, STEPS, RATE = 8000, 22_000, 0.004
 WORST_HARM = 8
 OVERRATING = 0.57
 """The share of the loss's slope that falls on too high a level, which erases structure."""

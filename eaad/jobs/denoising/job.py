@@ -125,7 +125,7 @@ class Denoising:
             if self.keeps_deviation:
                 scene.apply(sweep(scene.grid, **{DEVIATION.name: 0}))
             idle = {"stabilised": False, "bias_removed": False, "estimates": {}, "iterations": 0}
-            return facts | idle | {"stopped": "clean", "residual_structure": 0.0, "mean_shift": 0.0}
+            return facts | idle | {"stopped": "clean", "residual_structure": 1.0, "mean_shift": 0.0}
         native = self._models_it_itself(noise)
         even = replace(noise, stabiliser=None, floors=[]) if native else noise
         stabilise(scene, even)

@@ -13,12 +13,12 @@ from eaad_filters.noise.padding import Padding
 
 _MOST_VOXELS = 2**18
 _EDGE_SHARE = 0.1
-_LEAST_VOXELS = 500
+_LEAST_VOXELS = 5000
 
 
 @dataclass(frozen=True)
 class Removed:
-    structure: float = 0.0
+    structure: float = 1.0
     """The power removed at the result's steepest edges, over that removed elsewhere. Noise gives at most
     1."""
     shift: float = 0.0
@@ -54,7 +54,13 @@ def inspect(noise: Noise, after: Sequence[Brick], padding: Padding | None) -> Re
             steep = steepness > np.maximum(np.quantile(steepness[::7], 1 - _EDGE_SHARE), variances / 4)
             edges += shares[steep].sum(dtype=float), steep.sum()
             elsewhere += shares[~steep].sum(dtype=float), (~steep).sum()
-    structure = edges[0] / edges[1] / (elsewhere[0] / elsewhere[1]) if edges[1] >= _LEAST_VOXELS else 0.0
+    usual, count = elsewhere[0] / max(elsewhere[1], 1), edges[1] + elsewhere[1]
+    excess = (
+        (edges[0] - usual * edges[1]) / (usual * _EDGE_SHARE * count)
+        if usual and count >= _LEAST_VOXELS
+        else 0
+    )
+    structure = 1 + excess
     return Removed(round(float(structure), 3), changed_mean - mean, mean)
 
 

@@ -153,7 +153,8 @@ def magnitude_floor(levels: Levels, places: list[np.ndarray], black: float, coil
     doubts = np.where(known, np.hypot(np.where(dark, 0, levels.doubts), _LEAST_DOUBT), np.inf)
     smooth = LevelMap.smoothed(logs, 10 * doubts, places, rounds=6).logs
     if np.median(abs(smooth[known] - np.median(smooth[known]))) < _EVEN:
-        level = np.median(logs[dark if dark.sum() >= _LEAST_FLOOR_CELLS else known])
+        # Faint tissue passes for dark too, and can only raise the mean.
+        level = np.quantile(logs[dark], 0.25) if dark.sum() >= _LEAST_FLOOR_CELLS else np.median(logs[known])
         return Floor(black, response, float(f"{2**level:.4g}"))
     typical = round(float(np.log2(np.exp2(2 * smooth[levels.live], dtype=float).mean()) / 2), 4)
     return Floor(black, response, 2**typical, LevelMap(smooth - np.float32(typical), places))

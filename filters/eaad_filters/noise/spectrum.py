@@ -60,11 +60,12 @@ class Spectrum:
         noise = np.random.default_rng(seed).standard_normal(shape, np.float32)
         if not any(self.correlation):
             return noise
-        nearest = [
-            np.minimum(np.rint(2 * side * abs(np.fft.fftfreq(size))), side - 1).astype(int)
-            for side, size in zip(self.variances.shape, shape, strict=True)
+        covariance = self.covariance[(slice(_LONGEST_LAG),) * 3]
+        waves = [
+            np.cos(2 * np.pi * np.outer(np.fft.fftfreq(size), range(side))) * np.where(np.arange(side), 2, 1)
+            for side, size in zip(covariance.shape, shape, strict=True)
         ]
-        power = self.variances[np.ix_(*nearest)]
+        power = transformed(covariance, waves).clip(0)
         return np.fft.ifftn(np.fft.fftn(noise) * np.sqrt(power / power.mean())).real.astype(np.float32)
 
 

@@ -23,7 +23,7 @@ class ValueRange:
     limits: tuple[float, float]
     """Where values pile up, as clipped ones do; infinite where they do not."""
     step: float
-    """The least step between them; next to 0 unless they were rounded or counted."""
+    """The step between them; 0 unless they were rounded or counted."""
 
     @property
     def positive(self) -> bool:
@@ -43,8 +43,11 @@ def survey_values(sample: Sample, black: float) -> ValueRange:
     some = np.sort(np.concatenate([each.ravel()[::every] for each in inside]))
     low, high = (float(some[round(share * (len(some) - 1))]) for share in (0.001, 0.999))
     margin = 3 * (high - low) + 255
-    steps = np.diff(some)
-    steps = steps[steps > 1e-4]
+    # Filled-in voxels lie between the steps, and a clipped end may too.
+    levels, counts = np.unique(some, return_counts=True)
+    recurring = levels[counts > 2]
+    steps = np.diff(recurring[:-1] if len(recurring) > 2 else recurring)
+    steps = steps[steps > 1e-4] if counts[counts > 2].sum() > len(some) / 2 else []
 
     def is_clipped(end: float) -> bool:
         """Padding piles up too, but in one piece."""
@@ -56,4 +59,6 @@ def survey_values(sample: Sample, black: float) -> ValueRange:
 
     limits = lowest if is_clipped(lowest) else -math.inf, highest if is_clipped(highest) else math.inf
     span = max(lowest, low - margin), min(highest, high + margin)
-    return ValueRange(span, black, limits, float(steps.min()) if len(steps) else 0.0)
+    return ValueRange(
+        span, black, limits, float(np.quantile(steps, 0.25, method="lower")) if len(steps) else 0.0
+    )
