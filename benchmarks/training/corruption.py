@@ -34,9 +34,11 @@ class Corrupted:
 
 
 def corrupted(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
-    if rng.random() < 0.04 and min(shape[1:]) >= 32:
+    if rng.random() < 0.06 and min(shape[1:]) >= 32:
         return _enlarged(rng, signals, shape, thickness)
     signal = _varied(rng, signals, shape, thickness)
+    if rng.random() < 0.07:
+        return _sparse(rng, signal)
     if rng.random() < 0.11:
         return _clean(rng, signal)
     contrast = (
@@ -90,6 +92,13 @@ def _varied(rng: np.random.Generator, signals: Signals, shape: Shape, thickness:
         return Signal((values - values.min()) / max(values.std(), 1e-3))
     if chance < 0.1:  # waves
         values = values * rng.random() + smooth_field(rng, shape, 1, between(rng, 3, 20))
+    elif chance > 0.97:  # thin layers, with sharp or soft borders
+        slopes = rng.normal(0, 0.3, 3) + np.eye(3)[rng.integers(3)]
+        depth = np.tensordot(slopes, np.indices(shape), 1) + 3 * rng.random() * (values > np.median(values))
+        depth = (depth + smooth_field(rng, shape, 1, 60) - depth.min() + 9) / between(rng, 1.5, 6)
+        steps = np.floor(depth) + (depth % 1 * between(rng, 1, 30)).clip(max=1)
+        values = np.interp(steps, np.arange(256), rng.normal(size=256)).astype(np.float32)
+        return Signal((values - values.min()) / max(values.std(), 1e-3))
     elif chance < 0.15 and shape[0] > 8:  # a film, which changes little from plane to plane
         values = ndimage.zoom(values[:3], (shape[0] / 3, 1, 1), order=1)
     values = values - values.min()
@@ -118,6 +127,21 @@ def _clean(rng: np.random.Generator, signal: Signal) -> Corrupted:
     if signal.own_noise or rng.random() < 0.25:
         return _rounded(found, max(between(rng, 0.005, 0.3), 3 * signal.own_noise))
     return found
+
+
+def _sparse(rng: np.random.Generator, signal: Signal) -> Corrupted:
+    """Only the brightest parts, on a ground of zeros, as in an angiogram."""
+    values = (signal.values - np.quantile(signal.values, rng.uniform(0.7, 0.985))).clip(0)
+    if not (kept := values > 0).any():
+        return _clean(rng, signal)
+    unit = values[kept].std() + 1e-3
+    values, own = np.minimum(values / unit, between(rng, 1, 20)), signal.own_noise / unit
+    if (chance := rng.random()) < 0.5:
+        found = _clean(rng, Signal(values, own))
+        return found if found.rounded or chance < 0.2 else _rounded(found, between(rng, 0.01, 1))
+    variance = max(between(rng, 0.01, 0.4), 2 * own) ** 2 * values ** rng.choice([1, 2])
+    noisy = values + np.sqrt(variance) * _white(rng, values.shape)
+    return Corrupted(noisy, values, variance + 1e-6, np.ones_like(values), kept=kept)
 
 
 def _strength(rng: np.random.Generator, values: np.ndarray, thickness: float) -> np.ndarray:

@@ -39,7 +39,7 @@ SHAPES = {
 """And their shares of the batches."""
 STRIDES = {(42, 48, 48): 7}
 """For those that stand for large volumes."""
-CELLS_A_BATCH, STEPS, RATE = 8000, 22_000, 0.004
+CELLS_A_BATCH, STEPS, RATE = 8000, 24_000, 0.004
 WORST_HARM = 8
 OVERRATING = 0.57
 """The share of the loss's slope that falls on too high a level, which erases structure."""
@@ -213,7 +213,7 @@ def losses(network: Gauge, pools: dict[Shape, Pool], rng: np.random.Generator) -
     )
     # What the cells' levels miss on average is the spectrum's to make good.
     missed = (spectrum - batch["spectrum"]) / 2 + mean(error.detach()).view(-1, 1, 1, 1)
-    shares = (torch.exp2(batch["spectrum"] / 2) + 0.15) * noisy[..., 0, 0]
+    shares = (torch.exp2(batch["spectrum"] * 0.9) + 0.1) * noisy[..., 0, 0]
     missed = (size(missed[:, None, ..., None])[:, 0, ..., 0] * shares).sum((1, 2, 3)) / (
         shares.sum((1, 2, 3)) + 1e-9
     )

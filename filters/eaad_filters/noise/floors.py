@@ -31,6 +31,8 @@ alike."""
 _LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE = 12, 0.02
 _SLACK = np.array([0.035, 0.13])
 """By how much the relative deviation and the skewness may differ from Rayleigh's."""
+_CHANCE_RISE, _HIGHEST_NOISE = 1.4, 3.6
+"""Over the mean of pure noise, for a cell and for a voxel. One voxel in 25,000 passes the latter."""
 _MOST_ZEROS = 0.05
 _LEAST_DOUBT = 0.05
 _EVEN = 0.06
@@ -114,15 +116,18 @@ def clipping_floors(law: Law, level_map: LevelMap | None) -> list[Floor]:
 def has_rayleigh_background(sample: Sample, levels: Levels, black: float) -> bool:
     """Whether a fair part of the volume is distributed just as the magnitude of pure noise is."""
     response, axes = magnitude_response(1), (1, 2, 3)
-    means, ratios = _local_ratios(levels, black, axes)
-    dark = levels.live & (ratios < _AT_FLOOR * response.ratios[0])
+    dark = levels.live & (_local_ratios(levels, black, axes)[1] < _AT_FLOOR * response.ratios[0])
+    # A cell that a thin vessel crosses is dark on the whole, but brighter than chance allows.
+    dark &= levels.means - black < _CHANCE_RISE * _local_mean(levels.means - black, dark, axes)
+    means = _local_mean(levels.means - black, dark, axes)
     if dark.sum() < max(_LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE * levels.live.sum()):
         return False
     moments = np.zeros(5)
     for brick, chosen, local in zip(sample.bricks, dark, means, strict=True):
         index = sample.grid.cell_of_each_voxel(brick.corner)
         single = brick.values if brick.difference is None else brick.values + brick.difference
-        if len(values := ((single - black) / local.clip(1e-9)[index])[chosen[index]]):
+        values = ((single - black) / local.clip(1e-9)[index])[chosen[index]]
+        if len(values := values[values < _HIGHEST_NOISE]):
             moments += (
                 len(values),
                 values.sum(),
@@ -162,6 +167,9 @@ def magnitude_floor(levels: Levels, places: list[np.ndarray], black: float, coil
 
 def _local_ratios(levels: Levels, black: float, axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """The intensity around each cell, and that over the deviation."""
-    counts = neighbour_sum(1.0 * levels.live, axes).clip(1)
-    means = neighbour_sum((levels.means - black) * levels.live, axes) / counts
+    means = _local_mean(levels.means - black, levels.live, axes)
     return means, means / np.exp2(levels.logs.clip(-60))
+
+
+def _local_mean(values: np.ndarray, chosen: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    return neighbour_sum(values * chosen, axes) / neighbour_sum(1.0 * chosen, axes).clip(1)

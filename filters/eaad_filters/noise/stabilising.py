@@ -89,24 +89,24 @@ class Stabiliser:
         below, size = below.astype(int), len(knots) + 1
         estimates = plain(filtered)
         widths = Table(self.forward.start, self.forward.step, 1 / self.slope(self.forward.knots))
+        width = widths(estimates).astype(float)
         # What the filter removed is no evidence by itself: it correlates with the noise that the filter left.
-        removed = ((self.forward(noisy) - filtered) * widths(estimates)).astype(float)
+        removed = (self.forward(noisy) - filtered) * width
         missed = noisy - estimates - removed
 
         def near(values: np.ndarray, shift: int) -> np.ndarray:
             return np.bincount(below + shift, values, size)
 
-        across, steps = near(share * (1 - share), 0)[:-1], np.diff(np.eye(size), axis=0)
-        matrix = (
-            np.diag(near((1 - share) ** 2, 0) + near(share**2, 1)) + np.diag(across, 1) + np.diag(across, -1)
-        )
-        matrix += _LEAST_VOXELS * steps.T @ steps
+        # In units of the noise, in which speckle needs one correction at every intensity.
+        across, steps = near(width * share * (1 - share), 0)[:-1], np.diff(np.eye(size), axis=0)
+        own = near(width * (1 - share) ** 2, 0) + near(width * share**2, 1)
+        matrix = np.diag(own) + np.diag(across, 1) + np.diag(across, -1)
+        matrix += _LEAST_VOXELS * steps.T * widths(plain(knots)) @ steps
         corrections = solved(matrix, near(missed * (1 - share), 0) + near(missed * share, 1))[:-1]
         # But a filter that leans to one side of skewed noise shows in its sum.
-        leaning = round(removed.sum() / widths(estimates).sum(dtype=float), 6) * widths(plain.values)
-        return Table(
-            plain.start, plain.step, plain.values + np.interp(plain.knots, knots, corrections) + leaning
-        )
+        corrections += round(removed.sum() / width.sum(), 6)
+        shifts = np.interp(plain.knots, knots, corrections) * widths(plain.values)
+        return Table(plain.start, plain.step, plain.values + shifts)
 
 
 @kernel
