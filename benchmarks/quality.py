@@ -1,4 +1,4 @@
-"""Error, speed and memory of `eaad denoise`, told nothing, beside peers that are given every advantage.
+"""The error of `eaad denoise` at each quality, told nothing, beside peers that are given every advantage.
 
 BM4D is told the true noise level. The other peers are tried at several settings, and the clean volume picks
 the best of them for each case.
@@ -8,15 +8,12 @@ from __future__ import annotations
 
 import importlib.util
 import itertools
-import tempfile
-import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 import eaad
-from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr, run_command
+from benchmarks.common import BRAINWEB, TOOTH, Bench, print_table, psnr
 
 VOLUMES = {"BrainWeb": BRAINWEB, "tooth": TOOTH, "abdominal CT": "ct_abdomen_3mm.nii.gz"}
 PERCENTS = (3, 9, 15)
@@ -66,15 +63,15 @@ def gaussian_blur(noisy: np.ndarray, level: float) -> Trials:
         yield gaussian_filter(noisy, deviation)
 
 
-def blind(noisy: np.ndarray, level: float) -> Trials:
-    yield eaad.denoise(noisy)
+def blind(quality: str) -> Callable[[np.ndarray, float], Trials]:
+    return lambda noisy, level: iter([eaad.denoise(noisy, quality=quality)])
 
 
 def told(method: str) -> Callable[[np.ndarray, float], Trials]:
     return lambda noisy, level: iter([eaad.denoise(noisy, method, noise="gaussian", noise_level=level)])
 
 
-OURS = "eaad denoise"
+OURS = {quality: blind(quality) for quality in ("fast", "standard", "best")}
 PEERS = {
     "BM4D": bm4d,
     "DIPY non-local means": non_local_means,
@@ -99,25 +96,19 @@ def print_scores(title: str, scores: dict[str, dict[str, float]], names: list[st
     print_table(title, ["case", *names], [[case, *(f"{each:.2f}" for each in row)] for case, row in rows])
 
 
-def measure_error(bench: Bench) -> float | None:
-    """Returns BM4D's least time for a voxel, in seconds."""
+def measure_error(bench: Bench) -> None:
     peers = dict(PEERS)
     if not importlib.util.find_spec("bm4d"):
         print("BM4D is left out: it is not installed. For non-commercial use, pip install bm4d")
         del peers["BM4D"]
     scores: dict[str, dict[str, float]] = {}
-    bm4d_seconds = []
     for (volume, file), percent in itertools.product(VOLUMES.items(), PERCENTS):
         clean = centre(bench.grey(file))
         noisy, row = with_noise(clean, percent), scores.setdefault(f"{volume}, {percent}%", {})
-        for name, trials in {OURS: blind, **peers, **ENGINES}.items():
-            start = time.perf_counter()
+        for name, trials in (OURS | peers | ENGINES).items():
             row[name] = max(psnr(clean, result) for result in trials(noisy, 2.55 * percent))
-            if name == "BM4D":
-                bm4d_seconds.append((time.perf_counter() - start) / clean.size)
-    print_scores(f"PSNR in dB on the central {SIDE}³ voxels, under Gaussian noise", scores, [OURS, *peers])
+    print_scores(f"PSNR in dB on the central {SIDE}³ voxels, under Gaussian noise", scores, [*OURS, *peers])
     print_scores("eaad's engines, told the noise level", scores, list(ENGINES))
-    return min(bm4d_seconds, default=None)
 
 
 def measure_clean(bench: Bench) -> None:
@@ -127,29 +118,9 @@ def measure_clean(bench: Bench) -> None:
     print_table("Whole volumes with no noise added", ["volume", "PSNR of the result against the input"], rows)
 
 
-def measure_cost(bench: Bench, bm4d_seconds: float | None) -> None:
-    noisy = with_noise(bench.grey(BRAINWEB), 9)
-    with tempfile.TemporaryDirectory() as folder:
-        source, result = Path(folder, "in.nrrd"), Path(folder, "out.nrrd")
-        eaad.write(source, noisy)
-        runs = [run_command("denoise", source, result, "--force", "--quiet") for _ in range(3)]
-    seconds, peak = map(min, zip(*runs, strict=True))
-    rows = [
-        ["seconds", f"{seconds:.2f}"],
-        ["µs a voxel", f"{1e6 * seconds / noisy.size:.3f}"],
-        ["peak memory, MB", f"{peak / 1e6:.0f}"],
-        ["250 MB + 32 bytes a voxel, MB", f"{250 + 32 * noisy.size / 1e6:.0f}"],
-    ]
-    if bm4d_seconds:
-        rows.append(["BM4D's µs a voxel, on its fastest crop", f"{1e6 * bm4d_seconds:.1f}"])
-        rows.append(["times faster than BM4D", f"{bm4d_seconds * noisy.size / seconds:.0f}"])
-    print_table("The whole command on all of BrainWeb, 9% noise", ["", OURS], rows)
-
-
 def main(bench: Bench) -> None:
-    bm4d_seconds = measure_error(bench)
+    measure_error(bench)
     measure_clean(bench)
-    measure_cost(bench, bm4d_seconds)
 
 
 if __name__ == "__main__":
