@@ -69,7 +69,9 @@ set_option = click.option(
     help="Any parameter of the method; see `eaad methods NAME`.",
 )
 allow_unstable_option = click.option(
-    "--allow-unstable", is_flag=True, help="Accept a time step above the stable limit."
+    "--allow-unstable",
+    is_flag=True,
+    help="Accept a time step above the stable limit, and drop eaad's guard against ripples.",
 )
 scope_options = together(
     file_option("--mask", help="Filter and measure only where this volume is not zero."),

@@ -31,7 +31,7 @@ alike."""
 _LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE = 12, 0.02
 _SLACK = np.array([0.035, 0.13])
 """By how much the relative deviation and the skewness may differ from Rayleigh's."""
-_CHANCE_RISE, _HIGHEST_NOISE = 1.4, 3.6
+_CHANCE_RISE, _HIGHEST_NOISE = 1.25, 3.6
 """Over the mean of pure noise, for a cell and for a voxel. One voxel in 25,000 passes the latter."""
 _MOST_ZEROS = 0.05
 _LEAST_DOUBT = 0.05
@@ -116,10 +116,8 @@ def clipping_floors(law: Law, level_map: LevelMap | None) -> list[Floor]:
 def has_rayleigh_background(sample: Sample, levels: Levels, black: float) -> bool:
     """Whether a fair part of the volume is distributed just as the magnitude of pure noise is."""
     response, axes = magnitude_response(1), (1, 2, 3)
-    dark = levels.live & (_local_ratios(levels, black, axes)[1] < _AT_FLOOR * response.ratios[0])
-    # A cell that a thin vessel crosses is dark on the whole, but brighter than chance allows.
-    dark &= levels.means - black < _CHANCE_RISE * _local_mean(levels.means - black, dark, axes)
-    means = _local_mean(levels.means - black, dark, axes)
+    means, ratios = _local_ratios(levels, black, axes)
+    dark = levels.live & (ratios < _AT_FLOOR * response.ratios[0])
     if dark.sum() < max(_LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE * levels.live.sum()):
         return False
     moments = np.zeros(5)
@@ -152,23 +150,32 @@ def magnitude_floor(levels: Levels, places: list[np.ndarray], black: float, coil
     dark = levels.live & (ratios < _AT_FLOOR * response.ratios[0]) & (means > 0)
     bright = levels.live & (ratios > _CLEAR_OF_FLOOR * response.ratios[0])
     # In the dark the mean itself gives the level, and far more exactly than the deviation does.
+    if dark.sum() >= _LEAST_FLOOR_CELLS:
+        # Faint tissue passes for dark too, and can only raise the mean.
+        level = float(np.quantile(means[dark], 0.1)) / response.means[0]
+        expected = level * np.interp(means / level, response.means, response.deviations)
+        misses = (levels.logs - np.log2(expected))[levels.live]
+        if abs(middle := np.median(misses)) < 3 * _EVEN and np.median(abs(misses - middle)) < _EVEN:
+            return Floor(black, response, float(f"{level:.4g}"))
     logs = levels.logs - np.log2(np.interp(ratios, response.ratios, response.deviations))
     logs = np.where(dark, np.log2(means.clip(1e-9) / response.means[0]), logs)
     known = dark | bright if (dark | bright).any() else levels.live
     doubts = np.where(known, np.hypot(np.where(dark, 0, levels.doubts), _LEAST_DOUBT), np.inf)
     smooth = LevelMap.smoothed(logs, 10 * doubts, places, rounds=6).logs
     if np.median(abs(smooth[known] - np.median(smooth[known]))) < _EVEN:
-        # Faint tissue passes for dark too, and can only raise the mean.
-        level = np.quantile(logs[dark], 0.25) if dark.sum() >= _LEAST_FLOOR_CELLS else np.median(logs[known])
-        return Floor(black, response, float(f"{2**level:.4g}"))
+        return Floor(black, response, float(f"{2 ** np.median(logs[known]):.4g}"))
     typical = round(float(np.log2(np.exp2(2 * smooth[levels.live], dtype=float).mean()) / 2), 4)
     return Floor(black, response, 2**typical, LevelMap(smooth - np.float32(typical), places))
 
 
 def _local_ratios(levels: Levels, black: float, axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """The intensity around each cell, and that over the deviation."""
-    means = _local_mean(levels.means - black, levels.live, axes)
-    return means, means / np.exp2(levels.logs.clip(-60))
+    own, deviations = levels.means - black, np.exp2(levels.logs.clip(-60))
+    around = _local_mean(own, levels.live, axes)
+    # A bright neighbour, such as one with a thin vessel, says nothing of a dark cell.
+    usual = levels.live & (own < _CHANCE_RISE * around)
+    means = np.where(usual, _local_mean(own, usual, axes), own)
+    return means, means / deviations
 
 
 def _local_mean(values: np.ndarray, chosen: np.ndarray, axes: Sequence[int]) -> np.ndarray:

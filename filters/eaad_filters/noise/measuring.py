@@ -95,7 +95,7 @@ def _measured(
     seen = _unstabilised(gauging.levels, stabiliser, excess + single)
     law = _name(sample, seen, _calibrated(curve, seen), values, kinds, known)
     nodes, places = gauging.everywhere(scene, thorough=not known.slope)
-    smooth = LevelMap.smoothed(nodes.logs, nodes.doubts, places, rounds=1).logs
+    smooth = LevelMap.smoothed(nodes.logs, nodes.doubts, places, rounds=3).logs
     middle = round(float(np.median(smooth[nodes.live])), 3)
     varies = np.sqrt(np.mean(np.square(smooth[nodes.live] - middle, dtype=float))) > IMMATERIAL
     level_map = LevelMap(smooth - np.float32(middle), places) if varies else None

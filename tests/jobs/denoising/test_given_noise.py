@@ -79,7 +79,7 @@ def test_what_cannot_be_used_is_refused(cli, files, options, status, words):
 
 
 def test_a_sound_run_has_no_warning_and_one_that_takes_structure_has(cli):
-    eaad.write("in.nrrd", eaad.add_noise(eaad.phantom("head", (40, 40, 40)), "gaussian", 5, seed=SEED))
+    eaad.write("in.nrrd", eaad.add_noise(eaad.phantom("vessels", (48, 48, 48)), "gaussian", 10, seed=SEED))
     assert "warning" not in cli("denoise", "in.nrrd", "out.nrrd").err
     assert "structure may be lost" in cli("denoise", "in.nrrd", "more.nrrd", "--strength", 5).err
 
