@@ -24,7 +24,7 @@ from eaad_filters.solver.memory_scene import MemoryScene
 
 SHAPES = {(40, 40, 40): 0.88, (8, 72, 72): 0.07, (1, 96, 96): 0.05}
 """And their shares of the batches."""
-BATCH, STEPS, RATE = 3, 11_000, 0.008
+BATCH, STEPS, RATE = 3, 6600, 0.008
 HALF, QUARTER = 32, 64
 """Channels at half and at a quarter of the resolution."""
 

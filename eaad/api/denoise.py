@@ -15,7 +15,7 @@ from eaad.jobs.denoising.assumption import Assumption
 from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.denoising.measuring import describe_noise
-from eaad.jobs.series.choosing import as_asked
+from eaad.jobs.series.request import as_asked
 from eaad.running.job import PHASE, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.noise_map import SavedNoiseMap

@@ -60,7 +60,7 @@ def take_job(options: dict[str, Any]) -> Denoising:
     """The job that `job_options` describe. It removes them from `options`, but for the names of files."""
     from eaad.jobs.denoising.assumption import Assumption
     from eaad.jobs.denoising.job import Denoising
-    from eaad.jobs.series.choosing import as_asked
+    from eaad.jobs.series.request import as_asked
 
     given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
     kind, level, bias, coils = map(options.pop, ("noise", "noise_level", "bias", "coils"))

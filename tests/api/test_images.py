@@ -42,7 +42,7 @@ def test_a_simpleitk_image_keeps_its_geometry_and_takes_a_nibabel_mask(tmp_path)
     expected = smooth(DATA, spacing=SPACING, mask=MASK)
     np.testing.assert_allclose(sitk.GetArrayFromImage(result).T, expected, atol=1e-3)
     assert result.IsSameImageGeometryAs(image) and result.GetMetaData("note") == "kept"
-    assert eaad.measure_noise(image)[0].sigma == pytest.approx(eaad.measure_noise(DATA)[0].sigma)
+    assert eaad.measure_noise(image) == eaad.measure_noise(nib.load(tmp_path / "a.nii"))
 
 
 @pytest.mark.parametrize("grey", [DATA, DATA[:, :, 0]])

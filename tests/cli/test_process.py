@@ -34,7 +34,16 @@ def test_help_and_usage_errors_import_nothing_heavy(arguments):
 
 def test_a_warm_run_imports_no_compiler(cli):
     cli("diffuse", "in.nii.gz", "first.nrrd")
-    heavy = {"numba", "scipy.ndimage", "scipy.special", "scipy.linalg", "matplotlib", "psutil", "filelock"}
+    heavy = {
+        "eaad_filters.noise.measuring",
+        "psutil",
+        "numba",
+        "scipy.ndimage",
+        "scipy.special",
+        "scipy.linalg",
+        "matplotlib",
+        "filelock",
+    }
     assert not modules_after("diffuse", "in.nii.gz", "second.nrrd") & heavy
     assert Path("first.nrrd").read_bytes() == Path("second.nrrd").read_bytes()
 

@@ -40,7 +40,12 @@ def refined(noisy, estimate, deviation, about):
         quarter = residual(f"middle.{block}", quarter)
     correction = (finer("head", residual("after", half + finer("up", quarter))) * seen).sum(-1)
     leeway = 4 * ndimage.gaussian_filter(abs(noisy - estimate), 1.3, radius=2)
-    return estimate + (correction[tuple(map(slice, noisy.shape))] * deviation).clip(-leeway, leeway)
+    cross = np.zeros((5, 5, 5), bool)
+    cross[:, 2, 2] = cross[2, :, 2] = cross[2, 2, :] = True
+    low = np.minimum(ndimage.minimum_filter(noisy, footprint=cross), estimate)
+    high = np.maximum(ndimage.maximum_filter(noisy, footprint=cross), estimate)
+    result = estimate + (correction[tuple(map(slice, noisy.shape))] * deviation).clip(-leeway, leeway)
+    return result.clip(low, high)
 
 
 class PlainGauge:

@@ -3,39 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
 
 from eaad.errors import ParameterError
-from eaad.jobs.denoising.job import Denoising
 from eaad.running.filtering import Filtering
 from eaad.running.job import PHASE, Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.phase import SavedPhase
 from eaad.volumes.supplies import Supply
-from eaad_filters.core.grid import Grid
-
-_REVISION = 1
-
-
-@dataclass(frozen=True)
-class SeriesDenoising(Denoising):
-    """A request for `--joint`, for `--phase`, or for both."""
-
-    joint: bool = False
-    phased: bool = False
-
-    @property
-    def revision(self) -> int:
-        return _REVISION + super().revision
-
-    def parameters(self, grid: Grid) -> dict[str, Any]:
-        return super().parameters(grid) | {"joint": self.joint or None, "phase": self.phased or None}
-
-
-def as_asked(job: Denoising, joint: bool, phased: bool) -> Denoising:
-    own = {each.name: getattr(job, each.name) for each in fields(job)}
-    return SeriesDenoising(**own, joint=bool(joint), phased=phased) if joint or phased else job
 
 
 def filtering_for(
@@ -56,7 +30,7 @@ def filtering_for(
             f"{supply.name} is not complex, so there is no phase to save; give one with --phase"
         )
     runner = Filtering
-    if isinstance(job, Denoising) and (is_complex or (joint and supply.header.frames > 1)):
+    if job.command == "denoise" and (is_complex or (joint and supply.header.frames > 1)):
         from eaad.jobs.series.runner import JointFiltering
 
         runner = JointFiltering

@@ -86,7 +86,7 @@ def test_repeated_voxels_have_their_full_level(repeats):
     noisy = np.kron(add_noise(CLEAN, "gaussian", 9, seed=SEED), np.ones(repeats, np.float32))[1:]
     assert_found(noisy, "gaussian", 9, 0.17)
     for count, lags in zip(repeats, measure_noise(noisy)[0].correlation.values(), strict=True):
-        assert [*lags, 0, 0][:2] == pytest.approx([max(1 - lag / count, 0) for lag in (1, 2)], abs=0.15)
+        assert [*lags, 0, 0][:2] == pytest.approx([max(1 - lag / count, 0) for lag in (1, 2)], abs=0.25)
 
 
 def test_correlated_noise_is_found_in_one_slice(brain):

@@ -35,7 +35,7 @@ _RUN = 96
 def refine(grid: Grid, noise: GaussianNoise) -> Operator:
     compute = _Refine(grid, noise)
     area = math.prod(min(size, _TILE + 2 * _MARGIN) + 8 for size in grid.shape[:2])
-    work_bytes = 76 * area * min(_RUN + 2 * _REACH, grid.shape[2] + 8)
+    work_bytes = 80 * area * min(_RUN + 2 * _REACH, grid.shape[2] + 8)
     reads = tuple(dict.fromkeys((U.name, *compute.clues(grid).reads)))
     return Operator(reads, {U.name: "float32"}, _REACH + BLUR_REACH, compute, work_bytes)
 
@@ -66,7 +66,7 @@ class _Refine:
 
     def clues(self, box: Grid) -> Operator:
         formulas = {f"clue{n}": each for n, each in enumerate(clues(box.shape, self.noise))}
-        return sweep(Grid(box.shape), deviation=self.noise.deviation, leeway=leeway(box.shape), **formulas)
+        return sweep(Grid(box.shape), deviation=self.noise.deviation, **leeway(box.shape), **formulas)
 
     def __call__(self, source: Block, target: Block) -> None:
         nx, ny, _ = self.grid.shape
@@ -83,7 +83,7 @@ class _Refine:
         wanted, operator = widened(planes, _REACH, grid), self.clues(grid)
         near = source.cut(widened(wanted, operator.reach, grid))
         copies = {name: np.ascontiguousarray(box.of(near[name])) for name in operator.reads}
-        deviation, most, *channels = operator.evaluate(
+        deviation, least, most, *channels = operator.evaluate(
             Block(grid, near.planes, copies), wanted
         ).fields.values()
         shape = tuple(-(-size // 4) * 4 for size in grid.shape[::-1])
@@ -105,8 +105,8 @@ class _Refine:
             plane[:] = (terms[..., 0] + terms[..., 1] + terms[..., 2] + terms[..., 3]) * deviation[
                 z - wanted.start
             ]
-        most = most[planes.start - wanted.start : planes.stop - wanted.start]
-        return correction.clip(-most, most)
+        inner = slice(planes.start - wanted.start, planes.stop - wanted.start)
+        return correction.clip(least[inner], most[inner])
 
     def _u_net(self, seen: _Features, halves: range) -> _Features:
         """Each layer is worked out on just the planes that the later ones need."""

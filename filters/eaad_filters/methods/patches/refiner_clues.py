@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 from eaad_filters.calculus.smoothing import gaussian_taps, separable
 from eaad_filters.compiler.expr import Expr, maximum, minimum, sqrt
 from eaad_filters.compiler.fields import Staged, Stored, U
-from eaad_filters.core.grid import Grid
+from eaad_filters.core.grid import Grid, along
 from eaad_filters.noise.gaussian import GaussianNoise
 
 NOISY = Stored("noisy")
@@ -30,9 +31,13 @@ def clues(shape: tuple[int, int, int], noise: GaussianNoise) -> list[Expr]:
     ]
 
 
-def leeway(shape: tuple[int, int, int]) -> Expr:
-    """The most that a voxel may be corrected: a few times what was removed around it."""
-    return 4 * separable(Staged(abs(NOISY.here - U.here)), Grid(shape), [gaussian_taps(1.3, 2)] * 3).here
+def leeway(shape: tuple[int, int, int]) -> dict[str, Expr]:
+    """The bounds of a correction: a few times what was removed nearby, and the range of the input there."""
+    grid = Grid(shape)
+    most = 4 * separable(Staged(abs(NOISY.here - U.here)), grid, [gaussian_taps(1.3, 2)] * 3).here
+    near = [NOISY.here, *(NOISY[along(axis, side)] for axis in grid.axes for side in (-2, -1, 1, 2))]
+    low, high = (functools.reduce(pick, near, U.here) - U.here for pick in (minimum, maximum))
+    return {"least": maximum(low, -most), "most": minimum(high, most)}
 
 
 def circumstances(grid: Grid, noise: GaussianNoise) -> list[list[float]]:
