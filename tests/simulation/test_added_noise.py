@@ -50,7 +50,9 @@ def test_salt_and_pepper_are_the_extremes_in_equal_shares(level):
 def test_the_asked_snr_is_reached(kind, snr):
     clean = noisy_ball((64, 64, 48))[1] - 39.9
     error = add_noise(clean, kind, snr=snr, seed=0) - clean
-    slack = 0.6 if kind == "salt-pepper" else 0.1  # few voxels are hit
+    # Five standard errors, in dB. They are larger where the noise lies in few voxels.
+    slack = 5 * 4.34 * np.sqrt(np.sum(np.float64(error) ** 4)) / np.sum(error**2)
+    assert slack < (3 if kind == "salt-pepper" else 0.6)
     assert 10 * np.log10(np.sum(clean**2) / np.sum(error**2)) == pytest.approx(snr, abs=slack)
 
 
