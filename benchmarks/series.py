@@ -91,7 +91,7 @@ def measure_time(slabs: Mapping[str, eaad.Volume], with_mrtrix: bool) -> None:
         rows.append([name, f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}"])
     print_table("Processor seconds of the whole command, on one thread", ["", OURS, MRTRIX, "ratio"], rows)
     rows, part = [], slabs[FMRI].data[14:46, 22:54]
-    for copies, frames in ((1, 100), (1, 200), (1, 400), (1, 800), (2, 100), (4, 100), (8, 100)):
+    for copies, frames in ((1, 100), (1, 200), (1, 600), (2, 100), (6, 100)):
         data = np.tile(part[..., np.arange(frames) % part.shape[3]], (copies, 1, 1, 1))
         seconds = as_command(OURS, with_noise(eaad.Volume.from_array(data)))[1]
         rows.append(["×".join(map(str, data.shape)), f"{seconds:.1f}", f"{1e6 * seconds / data.size:.2f}"])

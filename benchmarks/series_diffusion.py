@@ -37,7 +37,7 @@ def simulate(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
     )
     random = np.random.default_rng(2)
     drift = ndimage.gaussian_filter(random.standard_normal((*white.shape, 3)), (5, 5, 5, 0))
-    fibres = np.cross(np.stack(np.gradient(ndimage.gaussian_filter(white, 2)), axis=3) + drift / 10, drift)
+    fibres = np.cross(np.stack(np.gradient(ndimage.gaussian_filter(white, 2)), axis=3) + 1e-3, drift)
     fibres /= np.linalg.norm(fibres, axis=3, keepdims=True)
     heights, turns = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS, np.arange(_DIRECTIONS) * 2.39996
     rings = np.sqrt(1 - heights**2)

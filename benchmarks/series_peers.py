@@ -43,7 +43,7 @@ def patch2self(series: eaad.Volume) -> np.ndarray:
     from dipy.denoise.patch2self import patch2self
 
     # As one shell: a lone b = 0 volume would be left as it is.
-    return patch2self(series.data, np.full(series.data.shape[3], 1000), shift_intensity=False, version=1)
+    return patch2self(series.data, np.full(series.data.shape[3], 1000))
 
 
 def as_command(name: str, series: eaad.Volume) -> tuple[np.ndarray, float]:
