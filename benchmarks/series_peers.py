@@ -42,8 +42,9 @@ def mppca(series: eaad.Volume) -> np.ndarray:
 def patch2self(series: eaad.Volume) -> np.ndarray:
     from dipy.denoise.patch2self import patch2self
 
-    # As one shell: a lone b = 0 volume would be left as it is.
-    return patch2self(series.data, np.full(series.data.shape[3], 1000))
+    # It only asks which volumes have b = 0, and those are far brighter than the rest.
+    means = series.data.mean(axis=(0, 1, 2))
+    return patch2self(series.data, np.where(means > 1.8 * np.median(means), 0, 1000))
 
 
 def as_command(name: str, series: eaad.Volume) -> tuple[np.ndarray, float]:
