@@ -116,8 +116,11 @@ def clipping_floors(law: Law, level_map: LevelMap | None) -> list[Floor]:
 def has_rayleigh_background(sample: Sample, levels: Levels, black: float) -> bool:
     """Whether a fair part of the volume is distributed just as the magnitude of pure noise is."""
     response, axes = magnitude_response(1), (1, 2, 3)
-    means, ratios = _local_ratios(levels, black, axes)
-    dark = levels.live & (ratios < _AT_FLOOR * response.ratios[0])
+    dark = levels.live & (_local_ratios(levels, black, axes)[1] < _AT_FLOOR * response.ratios[0])
+    own = levels.means - black
+    for _ in range(3):  # cells on the object's rim are dark on the whole, but not pure
+        means = _local_mean(own, dark, axes)
+        dark &= own < (1 + _CHANCE_RISE) / 2 * means
     if dark.sum() < max(_LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE * levels.live.sum()):
         return False
     moments = np.zeros(5)

@@ -172,7 +172,7 @@ def remove_impulses(scene: Scene, impulses: Impulses) -> None:
     """Interpolate the voxels that were hit, with the least bending. Every other voxel keeps its value."""
     grid = replace(scene.grid, lattice="cc")
     radius = 1 if len(grid.axes) == 3 else 2
-    missed = _MISSED**2 if impulses.stuck else _MISSED
+    missed = _MISSED**3 if impulses.stuck else _MISSED  # the borders' mirror images make chance crowds too
     pepper = _lonely(U.here <= impulses.lowest, impulses.pepper, missed, grid, radius)
     salt = _lonely(U.here >= impulses.highest, impulses.salt, missed, grid, radius)
     scene.apply(sweep(grid, hit=where(pepper | salt, 1, 0)))

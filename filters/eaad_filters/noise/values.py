@@ -47,7 +47,8 @@ def survey_values(sample: Sample, black: float) -> ValueRange:
     levels, counts = np.unique(some, return_counts=True)
     recurring = levels[counts > 2]
     steps = np.diff(recurring[:-1] if len(recurring) > 2 else recurring)
-    steps = steps[steps > 1e-4] if counts[counts > 2].sum() > len(some) / 2 else []
+    others = np.sort(counts)[:-2]  # padding and a clipped end recur without any steps
+    steps = steps[steps > 1e-4] if 2 * others[others > 2].sum() >= others.sum() else []
 
     def is_clipped(end: float) -> bool:
         """Padding piles up too, but in one piece."""
