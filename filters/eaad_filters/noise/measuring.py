@@ -93,7 +93,9 @@ def _measured(
         return None
     spectrum, excess = gauging.spectrum()
     seen = _unstabilised(gauging.levels, stabiliser, excess + single)
-    law = _name(sample, seen, _calibrated(curve, seen), values, kinds, known)
+    # Without a law the transform serves a skewed floor, where its slope undoes it only roughly.
+    curve = _calibrated(curve, seen) if levelled.follows_law else curve.shifted(excess + single)
+    law = _name(sample, seen, curve, values, kinds, known)
     nodes, places = gauging.everywhere(scene, thorough=not known.slope)
     smooth = LevelMap.smoothed(nodes.logs, nodes.doubts, places, rounds=3).logs
     middle = round(float(np.median(smooth[nodes.live])), 3)

@@ -21,8 +21,6 @@ _CELLS_AT_ONCE = 2048
 """So that the network's arrays stay in the processor's cache."""
 _MOST_NODES = 2**21
 """Of a map. In a larger volume a node stands for several cells."""
-_UNREADABLE = 1.5
-"""In octaves. If even the surest cells may be off by so much, the gauge sees nothing but structure."""
 _OUTLIER = 30
 """Of a coefficient's energy over its median. Gaussian noise passes it once in 5,000 times."""
 
@@ -83,8 +81,7 @@ class Gauging:
 
     @property
     def shows_noise(self) -> bool:
-        doubts = self.levels.doubts[self.levels.live]
-        return bool(self._summary.noisy.item() > 0 and len(doubts) and np.quantile(doubts, 0.1) < _UNREADABLE)
+        return bool(self._summary.noisy.item() > 0)
 
     def spectrum(self) -> tuple[Spectrum, float]:
         """And log2 of the factor by which the noise is stronger than the cells' levels say."""

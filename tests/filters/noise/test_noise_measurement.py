@@ -170,8 +170,16 @@ def test_real_anatomy_does_not_move_the_level(shared, name):
 
 
 def test_fine_anatomy_is_not_taken_for_correlated_noise(shared):
-    for name in "brainweb_t1_pn0_resampled180.nii.gz", "brainweb_t1_pn0_5mm.nii.gz", "aneurism.nrrd":
+    for name in "brainweb_t1_pn0_resampled180.nii.gz", "brainweb_t1_pn0_5mm.nii.gz":
         assert found(eaad.read(shared / "data" / name)).kind == "none"
+    assert (
+        found(eaad.read(shared / "data" / "aneurism.nrrd")).sigma < 2
+    )  # a real scan, with a little of its own
+
+
+def test_a_clipped_background_that_fills_the_volume_does_not_lower_the_level():
+    clean = np.pad(terraces((32, 32, 24), 60) * 0.6, 16)
+    assert_found(found(add_noise(clean, "gaussian", 20, seed=SEED, clip=(0, 255))), "gaussian", 20, 0.07)
 
 
 def test_small_parts_of_clean_anatomy_show_little_noise(shared):
