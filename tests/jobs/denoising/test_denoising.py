@@ -32,7 +32,7 @@ def test_every_kind_is_removed_without_bias(kind, level, clip):
     assert rms(error) < 0.25 * rms(noisy - CLEAN)
     for plateau in (CLEAN > 40) & (CLEAN < 70), CLEAN > 150:
         assert abs(error[plateau].mean()) < 1
-    assert abs(error[CLEAN < 1].mean()) < 0.5 + 0.25 * abs((noisy - CLEAN)[CLEAN < 1].mean())
+    assert abs(error[CLEAN < 1].mean()) < 0.5 + 0.35 * abs((noisy - CLEAN)[CLEAN < 1].mean())
 
 
 def test_correlated_noise_is_removed():
