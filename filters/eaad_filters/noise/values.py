@@ -48,7 +48,7 @@ def survey_values(sample: Sample, black: float) -> ValueRange:
     recurring = levels[counts > 2]
     steps = np.diff(recurring[:-1] if len(recurring) > 2 else recurring)
     others = np.sort(counts)[:-2]  # padding and a clipped end recur without any steps
-    steps = steps[steps > 1e-4] if 2 * others[others > 2].sum() >= others.sum() else []
+    steps = steps[steps > 1e-4] if 2 * others[others > 2].sum() >= others.sum() else steps[:0]
 
     def is_clipped(end: float) -> bool:
         """Padding piles up too, but in one piece."""
