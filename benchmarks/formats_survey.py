@@ -140,7 +140,8 @@ def with_enhanced_dicom(path: Path) -> Reading:
         affine[:, 3] += affine[:, 2] * (data.shape[2] - 1)
         affine[:, 2] *= -1
         data = data[:, :, ::-1]
-    return data, affine
+    # nibabel 5.2 takes the frames to run along the normal, whatever their positions say.
+    return data, None if nibabel.__version__.startswith("5.2.") else affine
 
 
 def with_segyio(path: Path) -> Reading:
