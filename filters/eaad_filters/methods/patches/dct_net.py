@@ -18,5 +18,5 @@ def remove(scene: Scene, noise: GaussianNoise, values: Values) -> None:
     scene.drop(NOISY.name)
 
 
-SUMMARY = "Refines dct-nlm with a small neural network; the least error, in four times the time."
+SUMMARY = "Refines dct-nlm with a small neural network; the least error, in about twice the time."
 METHOD = Denoiser("dct-net", SUMMARY, SOURCE, remove, passes=6, bytes_per_voxel=25)
