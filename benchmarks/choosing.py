@@ -16,7 +16,7 @@ from eaad.running.job import SideOutput
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 from eaad_filters.compiler.fields import U
 from eaad_filters.methods.registry import find_method, method_names
 from eaad_filters.solver.run import Run
@@ -70,7 +70,7 @@ class ScoreEveryStep(SideOutput):
 
 def best_steps(method: str, clean: np.ndarray, noisy: np.ndarray) -> tuple[float, int]:
     scoring, job = ScoreEveryStep(clean), Diffusion.choose(method, None, {"iters": MOST_STEPS})
-    Filtering(job, ArraySupply(as_volume(noisy), method), Settings(), side_outputs=[scoring]).to_volume()
+    Filtering(job, ArraySource(as_volume(noisy), method), Settings(), side_outputs=[scoring]).to_volume()
     return max(scoring.scores), int(np.argmax(scoring.scores))
 
 

@@ -12,7 +12,7 @@ from eaad.jobs.lattices.resampling import Resampled
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad.volumes.grids import grid_of
-from eaad.volumes.supplies import ArraySupply, gather
+from eaad.volumes.sources import ArraySource, gather
 from eaad_filters.lattices.design.designer import design
 from eaad_filters.lattices.design.lattice import Lattice
 from eaad_filters.methods.registry import find_method
@@ -55,7 +55,7 @@ def renderer(bench: Bench) -> None:
     tooth = eaad.read(bench.data / TOOTH)
     made = {
         "noisy tooth": add_noise(tooth, "poisson", 6 * float(np.max(tooth.data)) / 255),
-        "tooth on BCC": gather(Resampled(ArraySupply(tooth.with_data(tooth.data / 1), "tooth"), "bcc")),
+        "tooth on BCC": gather(Resampled(ArraySource(tooth.with_data(tooth.data / 1), "tooth"), "bcc")),
     }
     paths = {"tooth": bench.data / TOOTH}
     for name, volume in made.items():

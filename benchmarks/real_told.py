@@ -10,7 +10,7 @@ from scipy import fft
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches import dct_nlm
-from eaad_filters.noise import gaussian, spectrum
+from eaad_filters.noise.model import gaussian, spectrum
 from eaad_filters.solver.memory_scene import MemoryScene
 
 _LAGS = 7

@@ -10,7 +10,7 @@ from eaad_filters.core.blocks import Block, Operator, Probe
 from eaad_filters.core.grid import Grid, along
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import means, sample

@@ -8,7 +8,7 @@ from typing import Any
 
 from eaad.jobs.batch.finding import absolute
 from eaad.jobs.batch.overview import mark_unusual
-from eaad.jobs.telling.account import as_sentence, without_name
+from eaad.jobs.summaries.account import as_sentence, without_name
 from eaad.pictures.pages.document import check_page
 from eaad.pictures.pages.overview import Row, save_overview
 

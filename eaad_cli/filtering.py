@@ -89,14 +89,14 @@ def filter_file(
         console.idle(
             spacing=reader.spacing and chosen.ignore_spacing and "on the filtering beside ignore-spacing"
         )
-        supply = stack.enter_context(reader.open(source, destination, allow_complex=job.command == "denoise"))
+        opened = stack.enter_context(reader.open(source, destination, allow_complex=job.command == "denoise"))
         if report:  # --report out.json beside out.nii is common, and wins over a copy of in.json.
-            supply.header = without_companion(supply.header, target, report)
-        mask_supply = stack.enter_context(reader.open(mask, destination)) if mask else None
+            opened.header = without_companion(opened.header, target, report)
+        mask_source = stack.enter_context(reader.open(mask, destination)) if mask else None
         named = ((name, path) for name, path in (side_inputs or {}).items() if path)
         others = {name: stack.enter_context(reader.open(path, destination)) for name, path in named}
-        advance = stack.enter_context(progress(supply.name))
-        filtering = filtering_for(job, supply, chosen, mask_supply, side_outputs, advance, others)
+        advance = stack.enter_context(progress(opened.name))
+        filtering = filtering_for(job, opened, chosen, mask_source, side_outputs, advance, others)
         _say_which_axes(filtering)
         filtering.to_file(target)
     facts = filtering.report() | {"output": target}
@@ -107,7 +107,7 @@ def filter_file(
             temporary.write_text(to_json(facts, indent=2) + "\n")
     advice = advise(facts)
     if html:
-        from eaad.jobs.telling.account import account_of
+        from eaad.jobs.summaries.account import account_of
 
         page.write(account_of(filtering, typed_command(), [*warnings, *filtering.warnings], advice, target))
     console.warn(filtering.warnings)

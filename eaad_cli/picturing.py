@@ -13,7 +13,7 @@ from eaad_cli.messages import console
 from eaad_cli.options import Decorator
 
 if TYPE_CHECKING:
-    from eaad.volumes.supplies import Supply
+    from eaad.volumes.sources import VolumeSource
 
 AXIS = click.Choice(["x", "y", "z"])
 
@@ -55,6 +55,6 @@ def titles_for(paths: Sequence[str], given: Sequence[str]) -> list[str]:
     return list(given) or [str(Path(*each[-depth:])) for each in parts]
 
 
-def note_first_volume(supply: Supply, chosen: int | None) -> None:
-    if chosen is None and supply.header.frames > 1:
-        console.note(f"{supply.name}: showing the first of {supply.header.frames} volumes; see --volume")
+def note_first_volume(source: VolumeSource, chosen: int | None) -> None:
+    if chosen is None and source.header.frames > 1:
+        console.note(f"{source.name}: showing the first of {source.header.frames} volumes; see --volume")

@@ -15,7 +15,7 @@ from eaad_cli.options import together
 
 if TYPE_CHECKING:
     from eaad.volumes.files import Destination
-    from eaad.volumes.supplies import Supply
+    from eaad.volumes.sources import VolumeSource
     from eaad_formats import OpenVolume
 
 
@@ -37,7 +37,7 @@ class Reader:
         self, path: str, destination: Destination | None = None, *, allow_complex: bool = False
     ) -> OpenVolume:
         """The volume's header, with its voxels on demand. Use it as a context manager."""
-        from eaad.volumes.supplies import require_real, with_spacing
+        from eaad.volumes.sources import require_real, with_spacing
         from eaad_formats import ReadOptions, check_input_survives, open_volume
 
         if path == "-":
@@ -58,9 +58,9 @@ class Reader:
             on_failure.pop_all()
         return source
 
-    def open_rereadable(self, path: str, resources: ExitStack) -> Supply:
+    def open_rereadable(self, path: str, resources: ExitStack) -> VolumeSource:
         """For several passes: a pipe's voxels are kept in memory."""
-        from eaad.volumes.supplies import rereadable
+        from eaad.volumes.sources import rereadable
 
         return rereadable(resources.enter_context(self.open(path)), path)
 

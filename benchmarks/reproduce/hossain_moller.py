@@ -19,7 +19,7 @@ from eaad.running.settings import Settings
 from eaad.side_outputs.trace import Trace
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 from eaad_formats.core.resources import default_threads
 
 ANGIOGRAM = "aneurism.nrrd"
@@ -36,8 +36,8 @@ TIME_STEPS = 0.1, 0.25, 0.4, 0.5, 0.55, 0.6
 VESSEL_LEVEL = 40
 
 
-def supply(data: np.ndarray) -> ArraySupply:
-    return ArraySupply(as_volume(data), "volume")
+def source(data: np.ndarray) -> ArraySource:
+    return ArraySource(as_volume(data), "volume")
 
 
 def rms(difference: np.ndarray) -> float:
@@ -46,7 +46,7 @@ def rms(difference: np.ndarray) -> float:
 
 def show(bench: Bench, name: str, volumes: dict[str, np.ndarray], **options) -> None:
     view = View(threads=default_threads(), **options)
-    view.save([view.take(supply(data), title) for title, data in volumes.items()], bench.out / name, True)
+    view.save([view.take(source(data), title) for title, data in volumes.items()], bench.out / name, True)
 
 
 def table_1(bench: Bench) -> None:
@@ -77,9 +77,9 @@ def tooth(bench: Bench) -> None:
 
 def trace(data: np.ndarray, dt: float, truth: np.ndarray | None, guard: str) -> tuple[np.ndarray, np.ndarray]:
     """D(n) and S(n). Given a truth, D is measured from it."""
-    observer = Trace(open_reference=None if truth is None else lambda resources: supply(truth))
+    observer = Trace(open_reference=None if truth is None else lambda resources: source(truth))
     job = Diffusion.choose(None, "denoising", {"dt": dt, "guard": guard}, allow_unstable=True)
-    Filtering(job, supply(data), Settings(GREY_LEVELS), side_outputs=[observer]).to_volume()
+    Filtering(job, source(data), Settings(GREY_LEVELS), side_outputs=[observer]).to_volume()
     distances = [row["D"] if truth is None else math.sqrt(row["mse"]) for row in observer.rows]
     return np.array(distances), np.array([row["S"] for row in observer.rows])
 

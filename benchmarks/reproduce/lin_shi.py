@@ -10,7 +10,7 @@ from eaad.pictures.figures import picture
 from eaad.running.filtering import Filtering
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 
 # For each half-width of uniform noise: steps, and thin-edge less Catté on the whole, flat and edge areas.
 PAPER = {15: (16, 1.18, -0.02, 2.16), 30: (34, 1.06, -0.01, 1.91), 50: (46, 1.64, 0.11, 2.17)}
@@ -21,7 +21,7 @@ AREAS = np.s_[:, :], np.s_[20:100, 380:480], np.s_[130:210, 240:330]
 def thin_edge(noisy: np.ndarray, **given: str) -> tuple[np.ndarray, int]:
     """The result, and the number of steps that the automatic stop chose."""
     job = Diffusion.choose(None, "lin-shi", given)
-    filtering = Filtering(job, ArraySupply(as_volume(noisy), "the image"), Settings((0, 255)))
+    filtering = Filtering(job, ArraySource(as_volume(noisy), "the image"), Settings((0, 255)))
     return filtering.to_volume().data.reshape(noisy.shape), filtering.report()["iterations"]
 
 

@@ -12,7 +12,7 @@ from eaad.jobs.foc.plot import SIZE, draw_characteristics
 from eaad.pictures.figures import picture
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 
 STEPS = 200
 WHITE_MATTER = 3
@@ -42,7 +42,7 @@ def main(bench: Bench) -> None:
         for percent, paper in PAPER.items():
             noisy = add_noise(clean, "rician", percent / 100 * WHITE_MATTER_LEVEL, seed=percent)
             volume, labels = (
-                ArraySupply(as_volume(each, (1, 1, thickness)), "BrainWeb") for each in (noisy, white)
+                ArraySource(as_volume(each, (1, 1, thickness)), "BrainWeb") for each in (noisy, white)
             )
             tracer = Tracer(volume, labels, 1, Settings())
             curves = {

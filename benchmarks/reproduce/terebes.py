@@ -14,7 +14,7 @@ from eaad.running.job import SideOutput
 from eaad.running.settings import Settings
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 from eaad_filters.compiler.fields import U
 from eaad_filters.solver.run import Run
 
@@ -52,8 +52,8 @@ class BestStep(SideOutput):
 def best_steps(clean: np.ndarray, noisy: np.ndarray) -> dict[str, BestStep]:
     found = {name: BestStep(clean) for name in FILTERS}
     for name, how in FILTERS.items():
-        supply = ArraySupply(as_volume(noisy), "the block")
-        Filtering(Diffusion.choose(*how), supply, Settings((0, 255)), side_outputs=[found[name]]).to_volume()
+        source = ArraySource(as_volume(noisy), "the block")
+        Filtering(Diffusion.choose(*how), source, Settings((0, 255)), side_outputs=[found[name]]).to_volume()
     return found
 
 

@@ -14,7 +14,7 @@ from eaad.jobs.lattices.resampling import Resampled
 from eaad.jobs.lattices.stencils import plot_coefficients
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import ArraySupply, gather
+from eaad.volumes.sources import ArraySource, gather
 from eaad_filters.calculus.derivatives import hessian
 from eaad_filters.calculus.stencils import CATALOGUE, CORNER_LAPLACIAN, diffusion_stencil
 from eaad_filters.core.grid import Grid
@@ -57,7 +57,7 @@ def denoising(bench: Bench) -> None:
         for name in ("spheres", "vessels", "head")
     }
     brain = eaad.Volume.from_array(bench.grey(BRAINWEB)[50:127, 70:147, 50:127])
-    pairs["BrainWeb block, resampled"] = brain, gather(Resampled(ArraySupply(brain, "brain"), "bcc"))
+    pairs["BrainWeb block, resampled"] = brain, gather(Resampled(ArraySource(brain, "brain"), "bcc"))
     rows = []
     for name, (cc, bcc) in pairs.items():
         for order in (2, 4):

@@ -33,8 +33,8 @@ def examples(signals: Signals, seed: int) -> np.ndarray:
     grid = scene.grid
     add_guided_means(scene, noise)
     unit = guide_error(grid, noise)
-    middle, clues = evidence(grid.shape, unit, noise.factor)
-    formulas = {f"value{place}": formula for place, formula in enumerate((middle, *clues))}
+    middle, features = evidence(grid.shape, unit, noise.factor)
+    formulas = {f"value{place}": formula for place, formula in enumerate((middle, *features))}
     scene.apply(sweep(grid, **formulas))
     chosen = rng.choice(grid.voxels, VOXELS_PER_SCENE * (3 if sparse else 1), replace=False)
     estimate, *inputs = (scene.whole(name).ravel()[chosen] for name in formulas)

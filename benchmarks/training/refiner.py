@@ -17,7 +17,7 @@ from benchmarks.training.told_noise import noisy_scene
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.methods.patches import dct_nlm
 from eaad_filters.methods.patches.refiner import WEIGHTS
-from eaad_filters.methods.patches.refiner_clues import NOISY, circumstances, clues
+from eaad_filters.methods.patches.refiner_features import NOISY, circumstances, features
 
 SHAPES = {(40, 40, 40): 0.88, (8, 72, 72): 0.07, (1, 96, 96): 0.05}
 """And their shares of the batches."""
@@ -37,7 +37,7 @@ class Residual(nn.Module):
 
 
 class Refiner(nn.Module):
-    """A U-Net that gives, for each voxel, a weight for each of its clues and for a constant."""
+    """A U-Net that gives, for each voxel, a weight for each of its features and for a constant."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,14 +66,14 @@ class Refiner(nn.Module):
 
 
 def example(signals: Signals, shape: Shape, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The clues, ones and the estimate's error as channels; and the circumstances."""
+    """The features, ones and the estimate's error as channels; and the circumstances."""
     clean, scene, noise = noisy_scene(signals, shape, rng, sparse=rng.random() < 0.04)
     grid = scene.grid
     scene.alias(NOISY.name, "u")
     dct_nlm.remove(scene, noise, {})
-    scene.apply(sweep(grid, **{f"clue{n}": each for n, each in enumerate(clues(grid.shape, noise))}))
+    scene.apply(sweep(grid, **{f"feature{n}": each for n, each in enumerate(features(grid.shape, noise))}))
     error = (clean - scene.whole("u")) / noise.level
-    channels = [*(scene.whole(f"clue{n}") for n in range(3)), np.ones(shape), error]
+    channels = [*(scene.whole(f"feature{n}") for n in range(3)), np.ones(shape), error]
     return np.stack(channels, -1).astype(np.float16), np.array(circumstances(grid, noise), np.float32)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from benchmarks.training.scenes import Shape, between
-from eaad_filters.noise.spectrum import SIDE, Spectrum, dct_basis
+from eaad_filters.calculus.cosines import SIDE, dct_basis
+from eaad_filters.noise.model.spectrum import Spectrum
 
 
 class Colouring:

@@ -8,8 +8,8 @@ from benchmarks.training.scenes import Shape, between
 from benchmarks.training.signals import Signals, sparse_scene
 from benchmarks.training.spectra import Colouring, spectrum_of
 from eaad_filters.core.grid import Grid
-from eaad_filters.noise.gaussian import GaussianNoise
-from eaad_filters.noise.spectrum import Spectrum
+from eaad_filters.noise.model.gaussian import GaussianNoise
+from eaad_filters.noise.model.spectrum import Spectrum
 from eaad_filters.solver.memory_scene import MemoryScene
 
 

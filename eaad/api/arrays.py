@@ -17,7 +17,7 @@ from eaad.jobs.series.modes import is_joint
 from eaad.running.job import Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
-from eaad.volumes.supplies import ArraySupply, as_volume, like
+from eaad.volumes.sources import ArraySource, as_volume, like
 from eaad_filters.solver.greyscale import MASK
 from eaad_formats import SeriesAxis, Volume
 
@@ -53,19 +53,19 @@ def filter_data(
     if channel_axis is not None and is_joint(job):
         axes = (*volume.header.series[:-1], SeriesAxis("channel"))
         volume = Volume(volume.data, replace(volume.header, series=axes))
-    supply = ArraySupply(volume, "the volume")
-    arrays, supplies = {}, {}
+    source = ArraySource(volume, "the volume")
+    arrays, sources = {}, {}
     for field, (name, other) in {MASK: ("the mask", mask), **(side_inputs or {})}.items():
         if other is not None:
             other = unwrap(
                 other, channel_axis if getattr(other, "ndim", -1) == getattr(given, "ndim", 0) else None
             )[0]
             checked = _stand_in(other) if _is_lazy(data) and _is_lazy(other) else other
-            supplies[field] = ArraySupply(as_volume(checked, name=name), name)
+            sources[field] = ArraySource(as_volume(checked, name=name), name)
             arrays[field] = other.data if isinstance(other, Volume) else other
     if progress and _is_lazy(data):
         raise ParameterError("a Dask array gives a lazy result, whose progress only Dask can report")
-    filtering = filtering_for(job, supply, settings, supplies.pop(MASK, None), side_outputs, tell, supplies)
+    filtering = filtering_for(job, source, settings, sources.pop(MASK, None), side_outputs, tell, sources)
     if not _is_lazy(data):
         tell(0.0)
         result = like(data, filtering.to_volume())
@@ -79,8 +79,8 @@ def filter_data(
     both = spacing is not None and settings.ignore_spacing
     warnings = filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing")
     if html:
-        from eaad.jobs.telling.account import account_of
-        from eaad.jobs.telling.advice import advice_on
+        from eaad.jobs.summaries.account import account_of
+        from eaad.jobs.summaries.advice import advice_on
 
         page.write(account_of(filtering, call(), warnings, advice_on(filtering.report())))
     warn(warnings)

@@ -22,7 +22,7 @@ from eaad.running.job import PHASE, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.noise_map import SavedNoiseMap
 from eaad.side_outputs.phase import SavedPhase
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 
 Data = TypeVar("Data")
 
@@ -76,12 +76,12 @@ def measure_noise(volume: Any, *, mask: Any = None, threads: int | None = None) 
         ('gaussian', True)
     """
     volume, mask = unwrap(volume)[0], unwrap(mask)[0]
-    mask_supply = None if mask is None else ArraySupply(as_volume(mask, name="the mask"), "the mask")
+    mask_source = None if mask is None else ArraySource(as_volume(mask, name="the mask"), "the mask")
     return [
         NoiseEstimate(
             facts.pop("noise"), **{key.removeprefix("noise_"): value for key, value in facts.items()}
         )
-        for facts in describe_noise(ArraySupply(as_volume(volume), "the volume"), mask_supply, threads)
+        for facts in describe_noise(ArraySource(as_volume(volume), "the volume"), mask_source, threads)
     ]
 
 

@@ -11,20 +11,22 @@ from typing import Any
 import numpy as np
 
 from eaad.volumes.grids import orientation
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 
 
-def _just_read(supply: Supply) -> dict[str, Any]:
-    deque(supply.blocks(planes_per_block(supply.header)), maxlen=0)
+def _just_read(source: VolumeSource) -> dict[str, Any]:
+    deque(source.blocks(planes_per_block(source.header)), maxlen=0)
     return {}
 
 
-def describe_volume(supply: Supply, also: Callable[[Supply], dict[str, Any]] = _just_read) -> dict[str, Any]:
+def describe_volume(
+    source: VolumeSource, also: Callable[[VolumeSource], dict[str, Any]] = _just_read
+) -> dict[str, Any]:
     """What the file does not state is None. The range is that of the finite voxels, or of their magnitudes.
 
-    `also` finds more facts in the same reading. It must go through the supply once.
+    `also` finds more facts in the same reading. It must go through the source once.
     """
-    header, geometry = supply.header, supply.header.geometry
+    header, geometry = source.header, source.header.geometry
     ends: list[float] = []
     nans = infinities = 0
 
@@ -39,8 +41,8 @@ def describe_volume(supply: Supply, also: Callable[[Supply], dict[str, Any]] = _
             ends.extend((values.min().item() + 0, values.max().item() + 0))
         return block
 
-    tallied: Any = copy.copy(supply)
-    tallied.blocks = lambda planes: map(tally, supply.blocks(planes))
+    tallied: Any = copy.copy(source)
+    tallied.blocks = lambda planes: map(tally, source.blocks(planes))
     more = also(tallied)
     return {
         "shape": header.shape,

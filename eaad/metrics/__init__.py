@@ -15,7 +15,7 @@ from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
 from eaad.volumes.grids import grid_of, require_same_grid
-from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
+from eaad.volumes.sources import ArraySource, VolumeSource, as_volume, planes_per_block
 from eaad_formats import Volume
 
 
@@ -54,11 +54,11 @@ class Evaluation:
 
     def __init__(
         self,
-        reference: Supply,
-        mask: Supply | None = None,
+        reference: VolumeSource,
+        mask: VolumeSource | None = None,
         foreground: bool = False,
         data_range: float | None = None,
-        labels: Supply | None = None,
+        labels: VolumeSource | None = None,
         label: int | None = None,
         threads: int | None = None,
     ) -> None:
@@ -72,12 +72,12 @@ class Evaluation:
         self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)), data_range)
         self.warnings: list[str] = []
 
-    def score(self, test: Supply) -> Scores:
+    def score(self, test: VolumeSource) -> Scores:
         require_same_grid(self._reference.name, self._reference.header, test.name, test.header)
         values, mask = field_values("test", test.header.dtype), "mask" if "mask" in self._aids else None
         parts, zones = [], []
-        supplies = {REFERENCE: self._reference, "test": test, **self._aids}
-        for scene in Placement(grid_of(test.header, ignore_spacing=True), supplies, self._threads).scenes():
+        sources = {REFERENCE: self._reference, "test": test, **self._aids}
+        for scene in Placement(grid_of(test.header, ignore_spacing=True), sources, self._threads).scenes():
             parts.append(fidelity_sums(scene, values, self._peak, mask, self._foreground))
             if self._label is not None:
                 mark_zones(scene, "labels", self._label)
@@ -96,7 +96,7 @@ class Evaluation:
             **fidelity(sums, self._peak), data_range=self._peak.size, voxels=sums["voxels"], **tissue
         )
 
-    def estimate(self, noisy: Supply, test: Supply) -> Scores:
+    def estimate(self, noisy: VolumeSource, test: VolumeSource) -> Scores:
         """For a reference that repeats the acquisition `noisy`, from which `test` was made."""
         if self._label is not None:
             raise ParameterError("the scores of a tissue need no repeat; ask for them in a run without it")
@@ -121,7 +121,7 @@ class Evaluation:
             gain_uncertainty=found.gain_uncertainty,
         )
 
-    def _warn_of_lost(self, test: Supply, lost: int) -> None:
+    def _warn_of_lost(self, test: VolumeSource, lost: int) -> None:
         if lost:
             self.warnings.append(
                 f"{test.name}: {lost} voxels are NaN or infinite where the reference is not; "
@@ -172,21 +172,21 @@ def evaluate(
         (4.0, 40.0)
     """
 
-    def supply(data: Volume | np.ndarray, name: str) -> Supply:
-        return ArraySupply(as_volume(data, name=name), name)
+    def source(data: Volume | np.ndarray, name: str) -> VolumeSource:
+        return ArraySource(as_volume(data, name=name), name)
 
     evaluation = Evaluation(
-        supply(reference, "the reference"),
-        None if mask is None else supply(mask, "the mask"),
+        source(reference, "the reference"),
+        None if mask is None else source(mask, "the mask"),
         foreground,
         data_range,
-        None if labels is None else supply(labels, "the label volume"),
+        None if labels is None else source(labels, "the label volume"),
         label,
         threads,
     )
     if repeat is None:
-        scores = evaluation.score(supply(test, "the test volume"))
+        scores = evaluation.score(source(test, "the test volume"))
     else:
-        scores = evaluation.estimate(supply(repeat, "the noisy volume"), supply(test, "the test volume"))
+        scores = evaluation.estimate(source(repeat, "the noisy volume"), source(test, "the test volume"))
     warn(evaluation.warnings)
     return scores

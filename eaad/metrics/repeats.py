@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eaad.errors import DataError
-from eaad.volumes.supplies import Supply, frames_of
+from eaad.volumes.sources import VolumeSource, frames_of
 from eaad_filters.solver.greyscale import selected
 
 _BOX = 8
@@ -32,11 +32,11 @@ class Estimate(NamedTuple):
 
 
 def estimate_error(
-    repeat: Supply, noisy: Supply, test: Supply, mask: Supply | None, foreground: bool
+    repeat: VolumeSource, noisy: VolumeSource, test: VolumeSource, mask: VolumeSource | None, foreground: bool
 ) -> Estimate:
     """The uncertainty comes from how much neighbouring boxes disagree, so it allows for correlated noise."""
-    supplies = [repeat, noisy, *([] if test is noisy else [test]), *([mask] if mask else [])]
-    feeds = [itertools.chain.from_iterable(frames_of(each, _BOX, repeat.header.frames)) for each in supplies]
+    sources = [repeat, noisy, *([] if test is noisy else [test]), *([mask] if mask else [])]
+    feeds = [itertools.chain.from_iterable(frames_of(each, _BOX, repeat.header.frames)) for each in sources]
     sums, products = np.zeros(5), np.zeros((2, 2, 2))
     for blocks in zip(*feeds, strict=False):
         b, a, found = (blocks[at].astype(np.float64) for at in (0, 1, 1 if test is noisy else 2))

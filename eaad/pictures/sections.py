@@ -9,7 +9,7 @@ import numpy as np
 
 from eaad.errors import DataError, ParameterError
 from eaad.volumes.grids import orientation
-from eaad.volumes.supplies import Supply, frames_of
+from eaad.volumes.sources import VolumeSource, frames_of
 from eaad_formats import Header, Volume
 
 Point = tuple[int, int, int]
@@ -75,11 +75,11 @@ def chosen_point(header: Header, at: Sequence[int] | None = None) -> Point:
     return x, y, z
 
 
-def chosen_frame(supply: Supply, frame: int, planes: int) -> Iterator[np.ndarray]:
+def chosen_frame(source: VolumeSource, frame: int, planes: int) -> Iterator[np.ndarray]:
     """The blocks of one volume of a series."""
-    if frame >= (frames := supply.header.frames):
-        raise DataError(f"{supply.name} has no volume {frame}: the last is {frames - 1}")
-    for index, blocks in enumerate(frames_of(supply, planes, frames)):
+    if frame >= (frames := source.header.frames):
+        raise DataError(f"{source.name} has no volume {frame}: the last is {frames - 1}")
+    for index, blocks in enumerate(frames_of(source, planes, frames)):
         # The others are read too, so that a pipe is not broken and damage is noticed.
         yield from (block for block in blocks if index == frame)
 

@@ -14,7 +14,7 @@ from eaad.pictures.figures import drawable, picture, place_axes
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import Point, Section, chosen_frame, chosen_point, cut_sections, shown_normals
 from eaad.volumes.grids import require_same_grid
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 from eaad_formats import Header, Volume
 
 if TYPE_CHECKING:
@@ -55,17 +55,17 @@ class View:
     histogram: bool = False
     threads: int = 1
 
-    def take(self, supply: Supply, title: str) -> Shown:
+    def take(self, source: VolumeSource, title: str) -> Shown:
         """Read a volume through once. Only a histogram needs more of it kept than three slices."""
-        header = supply.header
+        header = source.header
         point, volume = chosen_point(header, self.at), None
         planes = header.shape[2] if self.histogram else planes_per_block(header)
-        blocks = chosen_frame(supply, self.frame if header.frames > 1 else 0, planes)
+        blocks = chosen_frame(source, self.frame if header.frames > 1 else 0, planes)
         if self.histogram:
             (whole,) = blocks
             volume, blocks = Volume(whole.T, header), iter([whole])
         sections = cut_sections(header, blocks, point, (0, 1, 2))
-        return Shown(supply.name, drawable(title), header, point, dict(enumerate(sections)), volume)
+        return Shown(source.name, drawable(title), header, point, dict(enumerate(sections)), volume)
 
     def save(self, subjects: Sequence[Shown], path: str | os.PathLike[str], force: bool = False) -> None:
         first = subjects[0]

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import no_effect
-from eaad.running.job import REPEAT, Job, Occasion, SideOutput, idle_options, same_channel
+from eaad.running.job import REPEAT, Job, OutputContext, SideOutput, idle_options, same_channel
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.version import __version__
@@ -24,7 +24,7 @@ from eaad.volumes.casting import Caster, output_type
 from eaad.volumes.files import retyped
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.history import with_history
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.core.blocks import Block, Operator, Probe, runs
 from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, enter_grey_levels
 from eaad_filters.solver.run import Run, Watcher
@@ -41,23 +41,23 @@ class Filtering:
     def __init__(
         self,
         job: Job,
-        supply: Supply,
+        source: VolumeSource,
         settings: Settings,
-        mask: Supply | None = None,
+        mask: VolumeSource | None = None,
         side_outputs: Sequence[SideOutput] = (),
         progress: Callable[[float], None] = lambda fraction: None,
-        side_inputs: Mapping[str, Supply] | None = None,
+        side_inputs: Mapping[str, VolumeSource] | None = None,
     ) -> None:
         """`side_inputs` are further volumes on the grid, which each scene holds under these names."""
-        self.job, self.supply, self.settings = job, supply, settings
+        self.job, self.source, self.settings = job, source, settings
         self.side_outputs, self.progress = side_outputs, progress
-        self.grid = grid_of(supply.header, settings.ignore_spacing)
+        self.grid = grid_of(source.header, settings.ignore_spacing)
         self.threads = settings.threads or default_threads()
         self.parameters = job.parameters(self.grid)
-        self.warnings = idle_options([job], supply.header, settings)
-        self._cast = Caster(output_type(settings.dtype, supply.header.dtype))
-        self._supplies = {INPUT: supply}
-        self._placement = Placement(self.grid, self._supplies, self.threads)
+        self.warnings = idle_options([job], source.header, settings)
+        self._cast = Caster(output_type(settings.dtype, source.header.dtype))
+        self._sources = {INPUT: source}
+        self._placement = Placement(self.grid, self._sources, self.threads)
         self._checkpoint: Any = None
         self._all_inside = True
         self._frames: list[dict[str, Any]] = []
@@ -72,7 +72,7 @@ class Filtering:
             "ignore_spacing": settings.ignore_spacing or None,
             "masked": bool(mask) or None,
         }
-        self.header = with_history(retyped(supply.header, self._cast.dtype), job.command, self.recorded)
+        self.header = with_history(retyped(source.header, self._cast.dtype), job.command, self.recorded)
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
         settings, destination = self.settings, self.settings.destination(path).check(self.header)
@@ -98,7 +98,7 @@ class Filtering:
             "report_version": REPORT_VERSION,
             "version": __version__,
             "command": self.job.command,
-            "input": self.supply.name,
+            "input": self.source.name,
             "shape": list(self.header.shape),
             "relative_spacing": list(self.grid.spacing),
             "axes": ["xyz"[axis] for axis in self.grid.axes],
@@ -117,22 +117,20 @@ class Filtering:
         return self._placement.name
 
     def filter_scene(self, index: int, scene: Scene) -> Operator:
-        """Do the job on a scene that holds the supplies, and give the operator that makes its `RESULT`."""
+        """Do the job on a scene that holds the sources, and give the operator that makes its `RESULT`."""
         watchers: list[Watcher] = [*self.side_outputs]
         if self._checkpoint:
             from eaad.storage.resuming import CheckpointedScene, Resumer
             from eaad.storage.saves import Saves
 
-            scene = CheckpointedScene(scene, Saves(self._checkpoint, index, scene, list(self._supplies)))
+            scene = CheckpointedScene(scene, Saves(self._checkpoint, index, scene, list(self._sources)))
             watchers.append(Resumer(scene, keep_result=index + 1 < self.header.frames))
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
-            self.warnings.append(f"{self.supply.name}: it has no finite voxel to filter, so nothing changed.")
+            self.warnings.append(f"{self.source.name}: it has no finite voxel to filter, so nothing changed.")
         self._all_inside &= scene.voxels_inside == self.grid.voxels
-        if MASK in self._supplies and self._all_inside and index + 1 == self.header.frames:
-            self.warnings.append(
-                f"{self._supplies[MASK].name}: it has no zero voxel, so it excludes nothing."
-            )
+        if MASK in self._sources and self._all_inside and index + 1 == self.header.frames:
+            self.warnings.append(f"{self._sources[MASK].name}: it has no zero voxel, so it excludes nothing.")
         run = Run(
             scene, scale, index, watchers, lambda done: self.progress((index + done) / self.header.frames)
         )
@@ -142,7 +140,7 @@ class Filtering:
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.perform(run)})
         for watcher in watchers:
             watcher.ends(run)
-        named = (f"{self.supply.name}: {warning}" for warning in run.warnings)
+        named = (f"{self.source.name}: {warning}" for warning in run.warnings)
         self.warnings += [warning for warning in named if warning not in self.warnings]
         return run.result(self._cast.dtype)
 
@@ -157,18 +155,18 @@ class Filtering:
         if settings.checkpoint:
             self._open_checkpoint(Path(settings.checkpoint), resources)
 
-    def _attach(self, name: str, other: Supply) -> None:
+    def _attach(self, name: str, other: VolumeSource) -> None:
         require_same_grid(
-            self.supply.name, self.supply.header, other.name, other.header, series=name == REPEAT
+            self.source.name, self.source.header, other.name, other.header, series=name == REPEAT
         )
-        self._supplies[name] = other
+        self._sources[name] = other
 
     @contextmanager
     def _opened(self) -> Iterator[ExitStack]:
         with self._timed("total"), ExitStack() as resources:
-            about = self.supply.header, self.header, self.parameters, self.settings
+            about = self.source.header, self.header, self.parameters, self.settings
             for each in self.side_outputs:
-                each.open(Occasion(*about, resources, self._attach, self.warnings))
+                each.open(OutputContext(*about, resources, self._attach, self.warnings))
             yield resources
             self.warnings += self._cast.warnings
             for each in self.side_outputs:
@@ -209,7 +207,7 @@ class Filtering:
         from eaad.storage.checkpoint import Checkpoint
 
         run = {"command": self.job.command, **self.recorded, **dataclasses.asdict(self.grid)}
-        run |= {"shape": self.header.shape, "input_type": self.supply.header.dtype.name}
+        run |= {"shape": self.header.shape, "input_type": self.source.header.dtype.name}
         run["observers"] = sorted(type(each).__name__ for each in self.side_outputs)
         self._checkpoint = resources.enter_context(Checkpoint(folder, run, self.job.revision).opened())
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from eaad.errors import no_effect
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
 from eaad_filters.solver.method import Declaration
@@ -72,7 +72,7 @@ def channels_of(header: Header) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Occasion:
+class OutputContext:
     """What a side output is told before the first voxel is read."""
 
     header: Header
@@ -82,7 +82,7 @@ class Occasion:
     settings: Settings
     resources: ExitStack
     """Closed when the run ends, however it ends."""
-    attach: Callable[[str, Supply], None]
+    attach: Callable[[str, VolumeSource], None]
     """Has every frame's scene hold another volume on the same grid, under this name and in its own type."""
     warnings: list[str]
     """The run's, to add to."""
@@ -96,7 +96,7 @@ class SideOutput(Watcher):
     drawing_bytes = 0
     """What `close` takes, once the fields are gone. It may be set in `open`."""
 
-    def open(self, occasion: Occasion) -> None:
+    def open(self, context: OutputContext) -> None:
         """Check paths and options here, so that a mistake costs no work."""
 
     def close(self) -> None:

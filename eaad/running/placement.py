@@ -17,7 +17,7 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.running.settings import Settings
 from eaad.storage.workers import LocalWorkers, too_little_memory
-from eaad.volumes.supplies import Supply, frames_of, planes_per_block
+from eaad.volumes.sources import VolumeSource, frames_of, planes_per_block
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.solver.greyscale import INPUT
@@ -41,9 +41,9 @@ _log = logging.getLogger("eaad.placement")
 
 
 class Placement:
-    def __init__(self, grid: Grid, supplies: Mapping[str, Supply], threads: int | None) -> None:
-        """In memory, until `plan` finds otherwise. The first supply says how many frames there are."""
-        self._grid, self._supplies, self._threads = grid, supplies, threads or default_threads()
+    def __init__(self, grid: Grid, sources: Mapping[str, VolumeSource], threads: int | None) -> None:
+        """In memory, until `plan` finds otherwise. The first source says how many frames there are."""
+        self._grid, self._sources, self._threads = grid, sources, threads or default_threads()
         self._workers: Any = None
         self.name = "memory"
 
@@ -56,8 +56,8 @@ class Placement:
         resources: ExitStack,
         drawing_bytes: int = 0,
     ) -> None:
-        """`field_bytes` and `whole_bytes` are for each voxel, beside the supplies. A picture comes last."""
-        main, voxels = self._supplies[INPUT], self._grid.voxels
+        """`field_bytes` and `whole_bytes` are for each voxel, beside the sources. A picture comes last."""
+        main, voxels = self._sources[INPUT], self._grid.voxels
         if settings.scheduler:
             if whole_bytes:
                 raise DataError(
@@ -67,7 +67,7 @@ class Placement:
             self._use_cluster(settings, output, resources)
             return
         allowed = settings.max_memory or default_memory()
-        reading = max(getattr(supply, "work_bytes", 0) for supply in self._supplies.values())
+        reading = max(getattr(source, "work_bytes", 0) for source in self._sources.values())
         in_memory, in_slabs = (_OVERHEAD + reading + each for each in self._needs(field_bytes))
         # Wide voxels wait on disk, so that memory does not depend on the storage type.
         is_wide = main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes
@@ -92,10 +92,10 @@ class Placement:
         _log.info(f"working in slabs to stay within {show_bytes(cap)}, with working files in {scratch}")
 
     def scenes(self) -> Iterator[Scene]:
-        """Each frame's scene, holding the supplies."""
-        header, depth = next(iter(self._supplies.values())).header, self._grid.shape[2]
+        """Each frame's scene, holding the sources."""
+        header, depth = next(iter(self._sources.values())).header, self._grid.shape[2]
         planes = planes_per_block(header) if self._workers else depth
-        feeds = {name: frames_of(supply, planes, header.frames) for name, supply in self._supplies.items()}
+        feeds = {name: frames_of(source, planes, header.frames) for name, source in self._sources.items()}
         for index in range(header.frames):
             if self._workers:
                 yield self._stored_scene(index, feeds, runs(range(depth), planes))
@@ -108,13 +108,13 @@ class Placement:
         from eaad.storage.stored_scene import StoredScene
 
         scene = StoredScene(self._grid, self._workers)
-        for name, supply in self._supplies.items():
-            if self.name == "cluster" and (reader := getattr(supply, "planes", None)):
-                fetch = functools.partial(_fetch, reader, index % supply.header.frames, name)
+        for name, source in self._sources.items():
+            if self.name == "cluster" and (reader := getattr(source, "planes", None)):
+                fetch = functools.partial(_fetch, reader, index % source.header.frames, name)
                 # The scratch memory is for a run of planes as it is read and decoded.
-                scene.apply(Operator((), {name: supply.header.dtype.name}, 0, fetch, 2**26))
+                scene.apply(Operator((), {name: source.header.dtype.name}, 0, fetch, 2**26))
             else:
-                scene.spill(name, supply.header.dtype, pieces, next(feeds[name]))
+                scene.spill(name, source.header.dtype, pieces, next(feeds[name]))
         return scene
 
     def _use_cluster(self, settings: Settings, output: str, resources: ExitStack) -> None:
@@ -124,16 +124,16 @@ class Placement:
         client = resources.enter_context(connect(str(settings.scheduler), self._threads))
         folder = resources.enter_context(shared_scratch(cluster_scratch(settings, output), output))
         self._workers, self.name = ClusterWorkers(client, folder, settings.max_memory), "cluster"
-        if not getattr(self._supplies[INPUT], "planes", None):
+        if not getattr(self._sources[INPUT], "planes", None):
             _log.info(
-                f"{self._supplies[INPUT].name} is not Zarr, so this process has to read it for the workers"
+                f"{self._sources[INPUT].name} is not Zarr, so this process has to read it for the workers"
             )
 
     def _needs(self, field_bytes: int) -> tuple[int, int]:
         """What the voxels take when all are in memory, and at most in slabs."""
         voxels, depth = self._grid.voxels, self._grid.shape[2]
-        supplied = sum(supply.header.dtype.itemsize for supply in self._supplies.values())
-        inside = len(self._supplies) > 1 or self._supplies[INPUT].header.dtype.kind == "f"
+        supplied = sum(source.header.dtype.itemsize for source in self._sources.values())
+        inside = len(self._sources) > 1 or self._sources[INPUT].header.dtype.kind == "f"
         fields, each_thread = voxels * (supplied + inside + field_bytes), 4 * _THREAD_PLANES * voxels // depth
         return (
             self._unstreamed_bytes() + fields + min(each_thread * self._threads, 32 * voxels),
@@ -141,7 +141,7 @@ class Placement:
         )
 
     def _unstreamed_bytes(self) -> int:
-        whole = (supply.header for supply in self._supplies.values() if not supply.streams)
+        whole = (source.header for source in self._sources.values() if not source.streams)
         return sum(math.prod(header.shape) * header.dtype.itemsize for header in whole)
 
 

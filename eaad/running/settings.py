@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from eaad.errors import ParameterError
 from eaad.volumes.files import Destination, require_one_rounding
-from eaad.volumes.supplies import as_numbers
+from eaad.volumes.sources import as_numbers
 
 
 @dataclass(frozen=True)

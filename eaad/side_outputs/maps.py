@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from eaad.errors import ParameterError, did_you_mean
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
 from eaad_filters.solver.method import Declaration
@@ -25,10 +25,10 @@ class SavedMap(SideOutput):
             )
         self._name, self._path = name, path
 
-    def open(self, occasion: Occasion) -> None:
-        *earlier, line = occasion.output.history
-        header = replace(occasion.output, history=(*earlier, f"{line} map={self._name}"))
-        self._volume = SideVolume(self._path, retyped(header, np.dtype("float32")), occasion)
+    def open(self, context: OutputContext) -> None:
+        *earlier, line = context.output.history
+        header = replace(context.output, history=(*earlier, f"{line} map={self._name}"))
+        self._volume = SideVolume(self._path, retyped(header, np.dtype("float32")), context)
 
     def ends(self, run: Run) -> None:
         self._volume.add_frame(planes.astype(np.float32) for planes in run.scene.planes(self._name))

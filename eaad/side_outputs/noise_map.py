@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
 from eaad.volumes.history import with_history
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.core.blocks import Block, Probe
-from eaad_filters.noise.restoring import DEVIATION
+from eaad_filters.noise.transform.stabilising import DEVIATION
 from eaad_filters.solver.run import Run
 
 
@@ -20,11 +20,11 @@ class SavedNoiseMap(SideOutput):
     def __init__(self, path: str) -> None:
         self._path = path
 
-    def open(self, occasion: Occasion) -> None:
+    def open(self, context: OutputContext) -> None:
         header = with_history(
-            retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "noise-map"}
+            retyped(context.output, np.dtype("float32")), "denoise", {"output": "noise-map"}
         )
-        self._volume = SideVolume(self._path, header, occasion)
+        self._volume = SideVolume(self._path, header, context)
 
     def ends(self, run: Run) -> None:
         def inside(block: Block, planes: range) -> np.ndarray:

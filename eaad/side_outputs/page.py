@@ -14,11 +14,11 @@ from eaad.pictures.pages.result import Account, save_result
 from eaad.pictures.pages.selection import Box, choose_regions
 from eaad.pictures.pages.slices import BYTES_A_VOXEL, Slices, cut_boxes
 from eaad.pictures.panel import LENGTH_UNITS
-from eaad.running.job import Occasion, SideOutput, channels_of
+from eaad.running.job import OutputContext, SideOutput, channels_of
 from eaad.side_outputs.whereabouts import whereabouts
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.core.blocks import Block, Probe
-from eaad_filters.noise.restoring import DEVIATION
+from eaad_filters.noise.transform.stabilising import DEVIATION
 from eaad_filters.solver.greyscale import INPUT, RESULT, GreyScale
 from eaad_filters.solver.intensity_range import intensity_range
 from eaad_filters.solver.run import Run
@@ -37,22 +37,20 @@ class Page(SideOutput):
         self._path = path
         self._volumes: list[dict[str, Any]] = []
 
-    def open(self, occasion: Occasion) -> None:
-        check_page(self._path, occasion.settings.force)
-        self._occasion, self._frames = occasion, _shown_frames(occasion.header)
-        voxels = min(3 * int(np.prod(occasion.header.shape[:3])), MOST_VOXELS // len(self._frames))
+    def open(self, context: OutputContext) -> None:
+        check_page(self._path, context.settings.force)
+        self._context, self._frames = context, _shown_frames(context.header)
+        voxels = min(3 * int(np.prod(context.header.shape[:3])), MOST_VOXELS // len(self._frames))
         self.drawing_bytes = 2 * BYTES_A_VOXEL * voxels
 
     def ends(self, run: Run) -> None:
         if run.frame not in self._frames:
             return
-        scene, header, count = run.scene, self._occasion.header, len(self._frames)
+        scene, header, count = run.scene, self._context.header, len(self._frames)
         extent, middle = whereabouts(scene)
         # A given range may be far from the data's own.
         scale = (
-            GreyScale(*intensity_range(scene, INPUT))
-            if self._occasion.settings.intensity_range
-            else run.scale
+            GreyScale(*intensity_range(scene, INPUT)) if self._context.settings.intensity_range else run.scale
         )
         noise = [DEVIATION.name, *scene.inside] if DEVIATION.name in scene else []
         regions = choose_regions(header, extent, middle, MOST_VOXELS // count)
@@ -66,10 +64,10 @@ class Page(SideOutput):
         self._volumes.append({"name": _name(header, run.frame), **packed})
 
     def write(self, account: Account) -> None:
-        header = self._occasion.header
+        header = self._context.header
         unit = LENGTH_UNITS.get(header.geometry.unit or "") if header.geometry.spacing else None
         slices = {"shape": header.shape[:3], "lengthUnit": unit, "volumes": self._volumes}
-        save_result(self._path, self._occasion.settings.force, account, slices)
+        save_result(self._path, self._context.settings.force, account, slices)
 
 
 def _cut(boxes: Sequence[Box], block: Block, planes: range) -> list[tuple[np.ndarray, ...]]:

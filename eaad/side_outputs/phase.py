@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
 from eaad.volumes.history import with_history
@@ -23,9 +23,9 @@ class SavedPhase(SideOutput):
     def __init__(self, path: str) -> None:
         self._path = path
 
-    def open(self, occasion: Occasion) -> None:
-        header = with_history(retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "phase"})
-        self._volume = SideVolume(self._path, header, occasion)
+    def open(self, context: OutputContext) -> None:
+        header = with_history(retyped(context.output, np.dtype("float32")), "denoise", {"output": "phase"})
+        self._volume = SideVolume(self._path, header, context)
 
     def ends(self, run: Run) -> None:
         self._volume.add_frame(self.planes(run.scene))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
 from eaad.pictures.panel import Column, Panel
 from eaad.pictures.sections import cut_sections
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.whereabouts import whereabouts
 from eaad_filters.solver.greyscale import INPUT, RESULT
 from eaad_filters.solver.run import Run
@@ -20,16 +20,16 @@ class Preview(SideOutput):
         self._path = path
         self._columns: list[Column] = []
 
-    def open(self, occasion: Occasion) -> None:
-        check_picture(self._path, occasion.settings.force)
-        self._occasion = occasion
-        nx, ny, nz = occasion.header.shape[:3]
+    def open(self, context: OutputContext) -> None:
+        check_picture(self._path, context.settings.force)
+        self._context = context
+        nx, ny, nz = context.header.shape[:3]
         self.drawing_bytes = MATPLOTLIB_BYTES + _BYTES_A_PIXEL * (nx * ny + nx * nz + ny * nz)
 
     def ends(self, run: Run) -> None:
         if self._columns:
             return
-        scene, header, at = run.scene, self._occasion.header, whereabouts(run.scene).middle
+        scene, header, at = run.scene, self._context.header, whereabouts(run.scene).middle
         before = cut_sections(header, scene.planes(INPUT), at)
         after = cut_sections(header, scene.stream(run.result("float64"), RESULT), at)
         removed = [old.minus(new) for old, new in zip(before, after, strict=True)]
@@ -42,5 +42,5 @@ class Preview(SideOutput):
 
     def close(self) -> None:
         panel = Panel(self._columns)
-        with picture(self._path, self._occasion.settings.force, panel.size) as figure:
+        with picture(self._path, self._context.settings.force, panel.size) as figure:
             panel.draw(figure)

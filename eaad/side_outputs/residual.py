@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.volumes.files import retyped
 from eaad.volumes.history import with_history
@@ -19,12 +19,10 @@ class Residual(SideOutput):
     def __init__(self, path: str) -> None:
         self._path = path
 
-    def open(self, occasion: Occasion) -> None:
-        header = with_history(
-            retyped(occasion.output, np.dtype("float32")), "denoise", {"output": "residual"}
-        )
-        self._volume = SideVolume(self._path, header, occasion)
-        self._output_type = occasion.output.dtype
+    def open(self, context: OutputContext) -> None:
+        header = with_history(retyped(context.output, np.dtype("float32")), "denoise", {"output": "residual"})
+        self._volume = SideVolume(self._path, header, context)
+        self._output_type = context.output.dtype
 
     def ends(self, run: Run) -> None:
         def removed(block: Block, planes: range) -> np.ndarray:

@@ -11,21 +11,21 @@ from typing import IO
 import numpy as np
 
 from eaad.errors import ParameterError
-from eaad.running.job import Occasion
-from eaad.volumes.supplies import planes_per_block
+from eaad.running.job import OutputContext
+from eaad.volumes.sources import planes_per_block
 from eaad_formats import Header
 
 
 class SideVolume:
     """Earlier frames wait in a nameless temporary file; the last one completes the output."""
 
-    def __init__(self, path: str, header: Header, occasion: Occasion) -> None:
+    def __init__(self, path: str, header: Header, context: OutputContext) -> None:
         if path == "-":
             raise ParameterError("only the main output can go to standard output; name a file")
         header = replace(header, companions=())  # They describe the scan, and go with the result alone.
-        self._destination = occasion.settings.side_destination(path).check(header)
+        self._destination = context.settings.side_destination(path).check(header)
         self.path, self.header, self.frames_added = path, header, 0
-        self._resources, self._warnings = occasion.resources, occasion.warnings
+        self._resources, self._warnings = context.resources, context.warnings
         self._waiting: IO[bytes] | None = None
 
     def add_frame(self, blocks: Iterable[np.ndarray]) -> None:

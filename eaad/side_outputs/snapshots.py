@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eaad.errors import ParameterError
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.side_volume import SideVolume
 from eaad.storage.checkpoint import is_begun
 from eaad.volumes.casting import Caster
@@ -40,25 +40,25 @@ class Snapshots(SideOutput):
         taken = 0 < step <= last_step and step % self.every == 0
         return taken and Path(path).resolve() == Path(self.path(step)).resolve()
 
-    def open(self, occasion: Occasion) -> None:
-        self._occasion = occasion
-        first, last_step = Path(self.path(self.every)), occasion.parameters["iters"]
-        checkpoint = occasion.settings.checkpoint
-        if checkpoint and occasion.header.frames > 1:
+    def open(self, context: OutputContext) -> None:
+        self._context = context
+        first, last_step = Path(self.path(self.every)), context.parameters["iters"]
+        checkpoint = context.settings.checkpoint
+        if checkpoint and context.header.frames > 1:
             raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
         resumed = bool(checkpoint and is_begun(Path(checkpoint)))
         if self.every <= last_step:
-            check_output(first, occasion.output, force=True)
+            check_output(first, context.output, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
             for path in sorted(map(str, first.parent.iterdir())):
                 if self._is_one(path, last_step):
                     self._require_free(path)
-                    check_output(path, occasion.output, occasion.settings.force or resumed)
+                    check_output(path, context.output, context.settings.force or resumed)
                     self._kept |= {Path(path)} if resumed else set()
 
     def stepped(self, run: Run) -> None:
         self._furthest = max(self._furthest, run.step)
-        kept = Path(self.path(run.step)) in self._kept and not self._occasion.settings.force
+        kept = Path(self.path(run.step)) in self._kept and not self._context.settings.force
         if run.step and run.frame == 0 and not kept:
             self._volumes[run.step] = self._side_volume(run.step)
         if volume := self._volumes.get(run.step):
@@ -66,15 +66,15 @@ class Snapshots(SideOutput):
             volume.add_frame(map(Caster(volume.header.dtype), result))
 
     def _side_volume(self, step: int) -> SideVolume:
-        occasion = self._occasion
+        context = self._context
         self._require_free(self.path(step))
-        *earlier, line = occasion.output.history
+        *earlier, line = context.output.history
         history = *earlier, re.sub(r" iters=\d+", f" iters={step}", line)
-        header = replace(occasion.output, history=history)
-        return SideVolume(self.path(step), header, occasion)
+        header = replace(context.output, history=history)
+        return SideVolume(self.path(step), header, context)
 
     def close(self) -> None:
-        warn = self._occasion.warnings.append
+        warn = self._context.warnings.append
         saved = [step for step, each in self._volumes.items() if each.frames_added == each.header.frames]
         if not (saved or self._kept):
             warn(f"no snapshot was saved, as the run ended before step {self.every}.")

@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from eaad.metrics.fidelity import METRICS, REFERENCE, Peak, fidelity, fidelity_sums
 from eaad.pictures.curves import draw_trace, trace_size
 from eaad.pictures.figures import MATPLOTLIB_BYTES, check_picture, picture
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad.side_outputs.tables import write_csv
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 from eaad_filters.compiler.fields import INSIDE, Stored, U
 from eaad_filters.solver.run import Run, distance_from, speed
 from eaad_formats import atomic_path, check_path
@@ -30,7 +30,7 @@ class Trace(SideOutput):
         self,
         table: str | None = None,
         plot: str | None = None,
-        open_reference: Callable[[ExitStack], Supply] | None = None,
+        open_reference: Callable[[ExitStack], VolumeSource] | None = None,
         masked: bool = False,
     ) -> None:
         """The reference is read twice. With `masked`, it is scored within the run's mask."""
@@ -38,16 +38,16 @@ class Trace(SideOutput):
         self._peak: Peak | None = None
         self.rows: list[dict[str, float]] = []
 
-    def open(self, occasion: Occasion) -> None:
-        self._occasion = occasion
+    def open(self, context: OutputContext) -> None:
+        self._context = context
         if self._table and self._table != "-":
-            check_path(self._table, occasion.settings.force)
+            check_path(self._table, context.settings.force)
         if self._plot:
             self.drawing_bytes = MATPLOTLIB_BYTES
-            check_picture(self._plot, occasion.settings.force)
+            check_picture(self._plot, context.settings.force)
         if self._open_reference:
-            reference = self._open_reference(occasion.resources)
-            occasion.attach(REFERENCE, reference)
+            reference = self._open_reference(context.resources)
+            context.attach(REFERENCE, reference)
             self._peak = Peak.of(reference.blocks(planes_per_block(reference.header)))
 
     def begins(self, run: Run) -> None:
@@ -57,7 +57,7 @@ class Trace(SideOutput):
         scene = run.scene
         row = {"D": distance_from(scene, _START), "S": speed(run) if run.step else math.nan}
         if self._peak:
-            result = run.result(self._occasion.output.dtype)
+            result = run.result(self._context.output.dtype)
             mask = INSIDE.name if self._masked and INSIDE.name in scene else None
             row |= fidelity(fidelity_sums(scene, result, self._peak, mask), self._peak)
         for name, value in row.items():
@@ -72,7 +72,7 @@ class Trace(SideOutput):
             self.rows.append({"iteration": step, "time": time, **measured, "volume": run.frame})
 
     def close(self) -> None:
-        force = self._occasion.settings.force
+        force = self._context.settings.force
         if self._table == "-":
             write_csv(sys.stdout, self.rows)
         elif self._table:

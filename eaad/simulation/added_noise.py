@@ -19,7 +19,7 @@ from eaad.volumes.casting import Caster, output_type
 from eaad.volumes.files import retyped, warn
 from eaad.volumes.grids import require_same_grid
 from eaad.volumes.history import with_history
-from eaad.volumes.supplies import ArraySupply, Supply, as_volume, frames_of, gather, like
+from eaad.volumes.sources import ArraySource, VolumeSource, as_volume, frames_of, gather, like
 
 Data = TypeVar("Data")
 
@@ -27,13 +27,17 @@ _MOST_PHOTONS = 1e18
 _LEAST_GAMMA_LEVEL = 1e-9
 
 
-class NoisySupply:
-    """A supply with noise added as its blocks go by. The result does not depend on their size."""
+class NoisySource:
+    """A source with noise added as its blocks go by. The result does not depend on their size."""
 
     streams = True
 
     def __init__(
-        self, clean: Supply, noise: AddedNoise, dtype: DTypeLike = "float32", noise_map: Supply | None = None
+        self,
+        clean: VolumeSource,
+        noise: AddedNoise,
+        dtype: DTypeLike = "float32",
+        noise_map: VolumeSource | None = None,
     ) -> None:
         self.name, self._clean, self._noise, self._map = clean.name, clean, noise, noise_map
         self._cast = Caster(output_type(dtype, clean.header.dtype))
@@ -180,10 +184,10 @@ def add_noise(
         >>> round(noisy.mean()), round(noisy.std())
         (100, 5)
     """
-    levels = None if noise_map is None else ArraySupply(as_volume(noise_map, name="the map"), "the map")
+    levels = None if noise_map is None else ArraySource(as_volume(noise_map, name="the map"), "the map")
     level = 1 if levels and level is None and snr is None else level
     noise = AddedNoise(kind, level, snr, seed, clip, correlation, coils)
-    supply = NoisySupply(ArraySupply(as_volume(volume), "the volume"), noise, dtype, levels)
-    noisy = gather(supply)
-    warn(supply.warnings)
+    source = NoisySource(ArraySource(as_volume(volume), "the volume"), noise, dtype, levels)
+    noisy = gather(source)
+    warn(source.warnings)
     return like(volume, noisy)

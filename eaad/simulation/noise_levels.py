@@ -9,7 +9,7 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.simulation.noise_request import LARGEST_LEVEL, AddedNoise
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 
 _SAMPLE_SIZE = 2**17
 
@@ -33,16 +33,16 @@ class Signal:
     sample: np.ndarray
 
     @classmethod
-    def survey(cls, supply: Supply) -> Signal:
-        share = _SAMPLE_SIZE / math.prod(supply.header.shape)
+    def survey(cls, source: VolumeSource) -> Signal:
+        share = _SAMPLE_SIZE / math.prod(source.header.shape)
         random, rows, samples = np.random.default_rng(0), [], []
-        for block in supply.blocks(planes_per_block(supply.header)):
+        for block in source.blocks(planes_per_block(source.header)):
             values = block[np.isfinite(block)].astype(np.float64)
             if count := len(values):
                 rows.append((values.min(), values.max(), count, values.sum(), np.square(values).sum()))
                 samples.append(random.choice(values, math.ceil(count * share)) if share < 1 else values)
         if not rows:
-            raise DataError(f"{supply.name} has no finite voxel to measure the noise level against")
+            raise DataError(f"{source.name} has no finite voxel to measure the noise level against")
         lows, highs, counts, sums, squares = np.transpose(rows).tolist()
         mean, power = sum(sums) / sum(counts), sum(squares) / sum(counts)
         return cls(min(lows), max(highs), mean, power, np.concatenate(samples))

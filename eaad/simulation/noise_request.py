@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eaad.errors import ParameterError, did_you_mean
-from eaad.volumes.supplies import as_numbers
+from eaad.volumes.sources import as_numbers
 
 KINDS = ("gaussian", "rician", "poisson", "speckle", "gamma", "salt-pepper", "uniform")
 

@@ -1,1 +1,1 @@
-"""Volumes as the jobs take and give them: supplies, grids, storage types, history and files."""
+"""Volumes as the jobs take and give them: sources, grids, storage types, history and files."""

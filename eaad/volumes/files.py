@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 import eaad_formats
 from eaad.errors import ParameterError
 from eaad.volumes.casting import Caster, output_type
-from eaad.volumes.supplies import ArraySupply, Supply, as_volume, planes_per_block
+from eaad.volumes.sources import ArraySource, VolumeSource, as_volume, planes_per_block
 from eaad_formats import Header, ReadOptions, Volume
 
 
@@ -98,7 +98,7 @@ def write(
         raise TypeError("eaad.write takes the path first, then the volume")
     packed = None if pack is None else output_type(pack, np.dtype(float)).name
     destination = Destination(path, force, compress, zarr_version, format, packed)
-    warn(destination.copy(ArraySupply(as_volume(volume, spacing, allow_complex=True), "the volume"), dtype))
+    warn(destination.copy(ArraySource(as_volume(volume, spacing, allow_complex=True), "the volume"), dtype))
 
 
 @dataclass(frozen=True)
@@ -125,15 +125,15 @@ class Destination:
         """Gives the warnings."""
         return eaad_formats.write_blocks(self.path, header, blocks, **self.options)
 
-    def copy(self, supply: Supply, dtype: DTypeLike = "same") -> list[str]:
+    def copy(self, source: VolumeSource, dtype: DTypeLike = "same") -> list[str]:
         """Stream a volume here, and give the warnings."""
         cast, same = (
-            Caster(output_type(dtype, supply.header.dtype)),
+            Caster(output_type(dtype, source.header.dtype)),
             isinstance(dtype, str) and dtype == "same",
         )
         require_one_rounding(dtype, self.pack)
-        header = supply.header if same else retyped(supply.header, cast.dtype)
-        return [*self.write(header, map(cast, supply.blocks(planes_per_block(header)))), *cast.warnings]
+        header = source.header if same else retyped(source.header, cast.dtype)
+        return [*self.write(header, map(cast, source.blocks(planes_per_block(header)))), *cast.warnings]
 
 
 def require_one_rounding(dtype: DTypeLike, pack: str | None) -> None:

@@ -70,10 +70,10 @@ def command(
     level = "1" if noise_map and level is None and snr is None else level
     if (level is None) == (snr is None):
         raise click.UsageError("give either --level or --snr")
-    from eaad.simulation.added_noise import NoisySupply
+    from eaad.simulation.added_noise import NoisySource
     from eaad.simulation.noise_request import AddedNoise
     from eaad.volumes.files import Destination
-    from eaad.volumes.supplies import as_numbers, rereadable
+    from eaad.volumes.sources import as_numbers, rereadable
 
     widths = None if correlation is None else as_numbers(correlation.split(","))
     if widths == []:
@@ -86,7 +86,7 @@ def command(
             if noise_map
             else None
         )
-        noisy = NoisySupply(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype, levels)
+        noisy = NoisySource(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype, levels)
         console.warn([*destination.copy(noisy), *noisy.warnings])
     mapped = f" times {noise_map}" if noise_map else ""
     console.note(f"added {kind} noise of level {noisy.level:.6g}{mapped} with seed {noisy.seed}")

@@ -109,12 +109,12 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
     settings = Settings(options["intensity_range"], options["ignore_spacing"], threads=threads)
     sweep = options["sweep"]
     with ExitStack() as stack:
-        supply = stack.enter_context(reader.open(source))
+        opened = stack.enter_context(reader.open(source))
         aids = {key: stack.enter_context(reader.open(options[key])) for key in _AIDS if options[key]}
-        header, frame = supply.header, options["volume"] or 0
-        note_first_volume(supply, options["volume"])
+        header, frame = opened.header, options["volume"] or 0
+        note_first_volume(opened, options["volume"])
         for aid in aids.values():
-            require_same_grid(supply.name, header, aid.name, aid.header, series=False)
+            require_same_grid(opened.name, header, aid.name, aid.header, series=False)
         normal = "xyz".index(options["slice"]) if options["slice"] else None
         crop = Crop.choose(header, options["box"], options["at"], normal)
         given = given_parameters(options["assignments"], {"iters": options["iters"]})
@@ -122,7 +122,7 @@ def command(source: str, output: str, reader: Reader, threads: int, **options: A
         candidates = choose_candidates(*chosen, header.lattice, options["allow_unstable"])
         jobs = [candidate.job(crop, header) for candidate in candidates]
         console.warn(idle_options(jobs, crop.header(header), settings))
-        noisy = cut(supply, crop, frame)
+        noisy = cut(opened, crop, frame)
         cuttings = {key: cut(aid, crop, frame % aid.header.frames) for key, aid in aids.items()}
         mask, reference = map(cuttings.get, _AIDS)
 

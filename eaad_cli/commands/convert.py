@@ -45,7 +45,7 @@ def command(
         raise click.UsageError("give one input and one output; two inputs are joined, which needs --lattice")
     from eaad.volumes.files import Destination
     from eaad.volumes.history import with_history
-    from eaad.volumes.supplies import Supply
+    from eaad.volumes.sources import VolumeSource
 
     destination = Destination(target, **writing).check()
     with ExitStack() as files:
@@ -53,20 +53,20 @@ def command(
             files.enter_context(reader.open(path, destination, allow_complex=not to_lattice))
             for path in sources
         ]
-        supply: Supply = parts[0]
+        source: VolumeSource = parts[0]
         console.idle(
-            lattice=len(parts) == 1 and to_lattice == supply.header.lattice and "on a volume that is on it"
+            lattice=len(parts) == 1 and to_lattice == source.header.lattice and "on a volume that is on it"
         )
         joined = None
         if len(parts) == 2:
             from eaad.jobs.lattices.joining import Joined
 
-            supply = joined = Joined(*parts)
-        if to_lattice and to_lattice != supply.header.lattice:
+            source = joined = Joined(*parts)
+        if to_lattice and to_lattice != source.header.lattice:
             from eaad.jobs.lattices.resampling import Resampled
 
-            supply = Resampled(supply, to_lattice, threads)
+            source = Resampled(source, to_lattice, threads)
         values = {"dtype": dtype, "spacing": reader.spacing, "lattice": to_lattice, "joined": joined and True}
-        supply.header = with_history(supply.header, "convert", values)
-        console.warn(destination.copy(supply, dtype))
+        source.header = with_history(source.header, "convert", values)
+        console.warn(destination.copy(source, dtype))
         console.warn(joined.warnings if joined else ())

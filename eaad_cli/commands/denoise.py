@@ -120,7 +120,7 @@ def run(source: str, target: str, **options: Any) -> dict[str, Any]:
     from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
     from eaad.jobs.series.hint import HINT, JointHint
     from eaad.jobs.series.modes import is_joint
-    from eaad.jobs.telling.advice import advice_on
+    from eaad.jobs.summaries.advice import advice_on
     from eaad.running.job import PHASE
 
     side_inputs = {NOISE_MAP: options.pop("noise_map"), REPEAT: options.pop("repeat")}

@@ -73,7 +73,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
 
 
 def run(source: str, target: str, **options: Any) -> dict[str, Any]:
-    from eaad.jobs.telling.advice import advice_on
+    from eaad.jobs.summaries.advice import advice_on
 
     job = replace(take_job(options), judges_loss=True)
     require_distinct_files(source, target, options)

@@ -13,7 +13,7 @@ from eaad_cli.output import print_table, to_json
 from eaad_cli.reading import Reader, read_options
 
 if TYPE_CHECKING:
-    from eaad.volumes.supplies import Supply
+    from eaad.volumes.sources import VolumeSource
 
 
 @eaad_command("info")
@@ -49,11 +49,11 @@ def command(paths: tuple[str, ...], noise: bool, as_json: bool, reader: Reader, 
     return status
 
 
-def _noise(threads: int, supply: Supply) -> dict[str, Any]:
+def _noise(threads: int, source: VolumeSource) -> dict[str, Any]:
     """As in a report, the top level describes the first volume of a series, and "volumes" each of them."""
     from eaad.jobs.denoising.measuring import describe_noise
 
-    volumes = describe_noise(supply, threads=threads)
+    volumes = describe_noise(source, threads=threads)
     return volumes[0] | {"volumes": volumes}
 
 

@@ -58,16 +58,16 @@ def command(
     eaad phantom head head.nii.gz --labels tissues.nii.gz
     eaad phantom vessels - --shape 64 64 64 --seed 3 | eaad view - -o vessels.png
     """
-    from eaad.simulation.phantoms import PhantomSupply
+    from eaad.simulation.phantoms import PhantomSource
     from eaad.volumes.files import Destination
 
     require_distinct([], target, [labels])
     destination = Destination(target, **writing)
-    outputs = [(PhantomSupply(name, shape, seed, lattice, labels=False), destination, dtype)]
+    outputs = [(PhantomSource(name, shape, seed, lattice, labels=False), destination, dtype)]
     if labels:
         beside = replace(destination, path=labels, pack=None)
-        outputs.append((PhantomSupply(name, shape, seed, lattice, labels=True), beside, "same"))
-    for supply, place, _ in outputs:
-        place.check(supply.header)
-    for supply, place, kind in outputs:
-        console.warn([*supply.warnings, *place.copy(supply, kind)])
+        outputs.append((PhantomSource(name, shape, seed, lattice, labels=True), beside, "same"))
+    for source, place, _ in outputs:
+        place.check(source.header)
+    for source, place, kind in outputs:
+        console.warn([*source.warnings, *place.copy(source, kind)])

@@ -90,9 +90,9 @@ def command(
     check_picture(output, force, [".png"])
     pictures = []
     for path in sources:
-        with reader.open(path) as supply, progress(f"rendering {supply.name}") as advance:
-            pictures.append(renderer.render(supply, advance))
-        note_first_volume(supply, volume)
+        with reader.open(path) as source, progress(f"rendering {source.name}") as advance:
+            pictures.append(renderer.render(source, advance))
+        note_first_volume(source, volume)
     for note in renderer.notes:
         console.note(note)
     console.warn(renderer.warnings)

@@ -64,7 +64,7 @@ def command(
     check_picture(output, force)
     subjects = []
     for path, title in zip(sources, titles, strict=True):
-        with reader.open(path) as supply:
-            subjects.append(view.take(supply, title))
-            note_first_volume(supply, volume)
+        with reader.open(path) as source:
+            subjects.append(view.take(source, title))
+            note_first_volume(source, volume)
     view.save(subjects, output, force)

@@ -9,7 +9,7 @@ from support.volumes import random_volume
 
 import eaad
 from eaad.jobs.lattices.resampling import Resampled
-from eaad.volumes.supplies import ArraySupply
+from eaad.volumes.sources import ArraySource
 
 TURNED = (0.0, 1.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
 GEOMETRY = eaad.Geometry((0.9, 1.1, 1.5), (4.0, -3.0, 2.0), TURNED, "RAS", "mm")
@@ -46,7 +46,7 @@ def test_resampling_keeps_the_function_in_place_and_returns_to_the_same_grid(cli
 
 @given(st.tuples(*[st.integers(2, 600)] * 3))
 def test_every_shape_survives_the_round_trip(shape):
-    there = Resampled(ArraySupply(eaad.Volume.from_array(np.broadcast_to(0, shape)), "v"), "bcc")
+    there = Resampled(ArraySource(eaad.Volume.from_array(np.broadcast_to(0, shape)), "v"), "bcc")
     assert Resampled(there, "cc").header.shape == shape
     there.header = replace(there.header, shape=(there.header.shape[0] + 4, *there.header.shape[1:]))
     assert Resampled(there, "cc").header.shape[0] > shape[0]

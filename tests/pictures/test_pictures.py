@@ -12,7 +12,7 @@ from eaad.pictures.histogram import gradient_histograms
 from eaad.pictures.panel import Column, Panel, shared_window
 from eaad.pictures.sections import cut_sections, sections_of
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import as_volume
+from eaad.volumes.sources import as_volume
 
 NOISY, CLEAN = noisy_ball()
 

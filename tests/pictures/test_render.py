@@ -7,7 +7,7 @@ from support.volumes import coordinates, noisy_ball, random_volume
 import eaad
 from eaad.pictures.rendering import camera, shading
 from eaad.pictures.rendering.renderer import Renderer
-from eaad.volumes.supplies import ArraySupply
+from eaad.volumes.sources import ArraySource
 from eaad_filters.core.grid import Grid
 from eaad_filters.lattices.splines import rays
 from eaad_filters.lattices.splines.spline import Spline, gradient_taps
@@ -18,7 +18,7 @@ SIDE = 48
 
 def draw(data, spacing=None, **settings):
     volume = data if isinstance(data, eaad.Volume) else eaad.Volume.from_array(data, spacing)
-    return Renderer(size=(SIDE, SIDE), **settings).render(ArraySupply(volume, "it")).astype(int)
+    return Renderer(size=(SIDE, SIDE), **settings).render(ArraySource(volume, "it")).astype(int)
 
 
 def blob(x, y, z, radius=8.0):

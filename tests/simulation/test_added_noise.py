@@ -8,10 +8,10 @@ from scipy import stats
 from support.volumes import noisy_ball, random_volume
 
 import eaad
-from eaad.simulation.added_noise import NoisySupply, add_noise
+from eaad.simulation.added_noise import NoisySource, add_noise
 from eaad.simulation.noise_request import KINDS, AddedNoise
 from eaad.simulation.phantoms import phantom
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 
 ROOT3 = np.sqrt(3)
 
@@ -67,9 +67,9 @@ def test_a_percentage_is_of_the_finite_maximum():
 @given(st.sampled_from(KINDS), st.integers(1, 9), st.integers(0, 2**64))
 def test_the_noise_depends_on_the_seed_and_not_on_the_blocks(kind, planes, seed):
     clean = random_volume((5, 4, 9, 2))
-    supply = NoisySupply(ArraySupply(as_volume(clean), "x"), AddedNoise(kind, 0.5, seed=seed))
+    source = NoisySource(ArraySource(as_volume(clean), "x"), AddedNoise(kind, 0.5, seed=seed))
     whole = add_noise(clean, kind, 0.5, seed=seed)
-    np.testing.assert_array_equal(np.concatenate(list(supply.blocks(planes))).ravel(), whole.T.ravel())
+    np.testing.assert_array_equal(np.concatenate(list(source.blocks(planes))).ravel(), whole.T.ravel())
     assert not np.array_equal(whole, add_noise(clean, kind, 0.5, seed=seed + 1))
 
 
@@ -214,9 +214,9 @@ def test_a_map_scales_the_level_in_any_blocks(kind, planes):
     levels[:, :, 4] = 0
     whole = add_noise(clean, kind, noise_map=levels, **options)
     np.testing.assert_array_equal(whole[:, :, 4], clean[:, :, 4])
-    supplies = [ArraySupply(as_volume(each), "x") for each in (clean, levels)]
-    supply = NoisySupply(supplies[0], AddedNoise(kind, 1, **options), "float32", supplies[1])
-    np.testing.assert_array_equal(np.concatenate(list(supply.blocks(planes))).ravel(), whole.T.ravel())
+    sources = [ArraySource(as_volume(each), "x") for each in (clean, levels)]
+    source = NoisySource(sources[0], AddedNoise(kind, 1, **options), "float32", sources[1])
+    np.testing.assert_array_equal(np.concatenate(list(source.blocks(planes))).ravel(), whole.T.ravel())
 
 
 def test_the_command_takes_a_map_a_correlation_and_coils(cli):

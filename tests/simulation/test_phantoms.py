@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import eaad
-from eaad.simulation.phantoms import NAMES, PhantomSupply, analytic, phantom
+from eaad.simulation.phantoms import NAMES, PhantomSource, analytic, phantom
 from eaad.simulation.phantoms.sites import Sites, add_tube
 
 TOUCHING = np.ones((3, 3, 3))
@@ -22,7 +22,7 @@ def test_any_shape_is_finite_and_the_same_in_any_blocks(name, shape, lattice, pl
     volume = phantom(name, shape, seed=2, lattice=lattice)
     assert volume.data.shape == shape
     assert np.isfinite(volume.data).all()
-    blocks = PhantomSupply(name, shape, 2, lattice, labels=False).blocks(planes)
+    blocks = PhantomSource(name, shape, 2, lattice, labels=False).blocks(planes)
     np.testing.assert_array_equal(np.concatenate(list(blocks)).T, volume.data)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from eaad_filters.methods.patches import refiner
-from eaad_filters.noise import gauge_weights
+from eaad_filters.noise.measure import weights as gauge_weights
 
 
 def convolved(source, weights, stride=1, dilation=1, padding=0):
@@ -30,8 +30,8 @@ def refined(noisy, estimate, deviation, about):
 
     removed = (noisy - estimate) / deviation
     detail = ((estimate - ndimage.gaussian_filter(estimate, 1.3, radius=3)) / deviation).clip(-60, 60)
-    clues = removed / np.sqrt(1 + abs(removed) / 16), detail / np.sqrt(1 + abs(detail) / 2)
-    seen = np.stack([*clues, 2 * detail / (0.5 + abs(detail)), np.ones(noisy.shape)], -1)
+    features = removed / np.sqrt(1 + abs(removed) / 16), detail / np.sqrt(1 + abs(detail) / 2)
+    seen = np.stack([*features, 2 * detail / (0.5 + abs(detail)), np.ones(noisy.shape)], -1)
     seen = np.pad(seen, [(0, -size % 4) for size in noisy.shape] + [(0, 0)])
     bias = weights["circumstances.weight"] @ np.ravel(about) + weights["circumstances.bias"]
     half = residual("before", layer("stem", seen, stride=2, padding=1) + bias)

@@ -13,7 +13,7 @@ from eaad.jobs.batch.receipts import Receipt, fingerprint_of_output
 from eaad.running.filtering import Filtering
 from eaad.volumes.grids import require_same_grid
 from eaad.volumes.history import show
-from eaad.volumes.supplies import planes_per_block
+from eaad.volumes.sources import planes_per_block
 from eaad_formats import Header, OpenVolume, ReadOptions, VolumeFileError, open_volume
 from eaad_formats.core.registry import RAW, TIFF, format_by_suffix
 
@@ -69,9 +69,9 @@ def what_looks_unfinished(filtering: Filtering, defaults: Mapping[str, Any], tar
     if not (same_type and words[2:3] == [filtering.job.command] and all(agree)):
         raise ForeignOutput(target, "was made with other settings")
     try:
-        require_same_grid(filtering.supply.name, wanted, str(target), found)
+        require_same_grid(filtering.source.name, wanted, str(target), found)
     except DataError:
-        raise ForeignOutput(target, f"is on another grid than {filtering.supply.name}") from None
+        raise ForeignOutput(target, f"is on another grid than {filtering.source.name}") from None
     return None
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 
 _WORDS = re.compile(r"mask|label|atlas|parc|segment|(?<![a-z])([ad]?seg|roi|annot(ation)?)s?(?![a-z])")
 _ENOUGH_VOXELS = 50_000
@@ -19,10 +19,10 @@ def is_named_like_labels(path: Path) -> bool:
     return bool(_WORDS.search(path.name.lower()))
 
 
-def holds_labels(supply: Supply) -> bool:
+def holds_labels(source: VolumeSource) -> bool:
     """Whether it is whole numbers in patches, or just two values. An image is known after a few planes."""
     background, values, inside, level = None, set[float](), 0, 0
-    for block in supply.blocks(planes_per_block(supply.header)):
+    for block in source.blocks(planes_per_block(source.header)):
         if block.dtype.kind == "c":
             return False
         if block.dtype.kind == "f" and np.any((block := np.nan_to_num(block)) != np.rint(block)):

@@ -16,13 +16,13 @@ from numpy.typing import DTypeLike
 
 from eaad.jobs.batch.finished import open_output
 from eaad.jobs.denoising.words import noise_in_words, span
-from eaad.jobs.telling.account import as_sentence
-from eaad.jobs.telling.advice import advice_on
+from eaad.jobs.summaries.account import as_sentence
+from eaad.jobs.summaries.advice import advice_on
 from eaad.pictures.pages.overview import Row
 from eaad.pictures.pages.thumbnail import thumbnail
 from eaad.pictures.sections import Section, cut_sections, shown_normals
 from eaad.volumes.casting import filtered_type
-from eaad.volumes.supplies import Supply, frames_of, planes_per_block
+from eaad.volumes.sources import VolumeSource, frames_of, planes_per_block
 from eaad_formats import Header, VolumeFileError
 
 _LEAST_PEERS = 3
@@ -40,7 +40,7 @@ def findings_of(report: Mapping[str, Any], warnings: Sequence[str]) -> dict[str,
     return found
 
 
-def look_at(source: Supply, target: Path, stored: DTypeLike, side: int) -> dict[str, Any]:
+def look_at(source: VolumeSource, target: Path, stored: DTypeLike, side: int) -> dict[str, Any]:
     """Fields of `Row`, from an input and its output as it was stored."""
     header = source.header
     try:
@@ -88,16 +88,16 @@ def _usual(levels: Sequence[float]) -> tuple[float, float]:
     return median, max(math.exp(min(_DEVIATIONS * scatter, 100)), _LEAST_FACTOR)
 
 
-def _middle_slice(supply: Supply, header: Header) -> Section:
+def _middle_slice(source: VolumeSource, header: Header) -> Section:
     """It reads no further than it must."""
     normals, middle, planes = shown_normals(header)[:1], header.shape[2] // 2, planes_per_block(header)
-    if normals == [2] and (reader := getattr(supply, "planes", None)):
+    if normals == [2] and (reader := getattr(source, "planes", None)):
         header, blocks = (
             replace(header, shape=(*header.shape[:2], 1), series=()),
             iter([reader.read(0, middle, middle + 1)]),
         )
     else:
         last = middle if normals == [2] else header.shape[2] - 1
-        blocks = itertools.islice(next(frames_of(supply, planes, 1)), last // planes + 1)
+        blocks = itertools.islice(next(frames_of(source, planes, 1)), last // planes + 1)
     real = (np.abs(block) if block.dtype.kind == "c" else block for block in blocks)
     return cut_sections(header, real, normals=normals)[0]

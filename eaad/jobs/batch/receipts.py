@@ -12,7 +12,7 @@ from typing import Any
 
 from eaad.version import __version__
 from eaad.volumes.history import show
-from eaad.volumes.supplies import planes_per_block
+from eaad.volumes.sources import planes_per_block
 from eaad_formats import OpenVolume, VolumeFileError, atomic_path, open_volume
 from eaad_formats.core import registry
 from eaad_formats.core.errors import blame

@@ -10,7 +10,7 @@ import numpy as np
 
 from eaad.errors import DataError, ParameterError
 from eaad.pictures.sections import Point, chosen_frame, chosen_point
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.adaptive.region import Box, parse_box
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels, selected
@@ -80,17 +80,17 @@ class Cutting:
     is_complete: bool
 
 
-def cut(supply: Supply, crop: Crop, frame: int) -> Cutting:
+def cut(source: VolumeSource, crop: Crop, frame: int) -> Cutting:
     """Read a volume through once."""
-    header, (xs, ys, zs) = supply.header, _slices(crop.filtered)
+    header, (xs, ys, zs) = source.header, _slices(crop.filtered)
     stride = math.ceil(math.prod(header.shape[:3]) / _SURVEYED_VOXELS)
     pieces, surveyed, done = [], [], 0
-    for block in chosen_frame(supply, frame, planes_per_block(header)):
+    for block in chosen_frame(source, frame, planes_per_block(header)):
         pieces.append(block[max(zs.start - done, 0) : max(zs.stop - done, 0), ys, xs].copy())
         surveyed.append(block[-done % stride :: stride].copy())
         done += len(block)
     volume = Volume(np.concatenate(pieces).T, crop.header(header))
-    return Cutting(supply.name, volume, np.concatenate(surveyed), stride == 1)
+    return Cutting(source.name, volume, np.concatenate(surveyed), stride == 1)
 
 
 def whole_range(source: Cutting, mask: Cutting | None, threads: int) -> tuple[float, float] | None:

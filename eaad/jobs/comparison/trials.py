@@ -17,7 +17,7 @@ from eaad.pictures.sections import Section, sections_of
 from eaad.running.filtering import Filtering
 from eaad.running.job import Job
 from eaad.running.settings import Settings
-from eaad.volumes.supplies import ArraySupply
+from eaad.volumes.sources import ArraySource
 from eaad_formats import Volume
 
 
@@ -75,12 +75,12 @@ class Trials:
         return Trial(title, self._section(result), self._score(result), report["timings"]["total"], report)
 
     def _filter(self, job: Job) -> tuple[Volume, dict[str, Any]]:
-        mask = ArraySupply(self._mask.volume, self._mask.name) if self._mask else None
-        filtering = Filtering(job, ArraySupply(self._source.volume, self._source.name), self._settings, mask)
+        mask = ArraySource(self._mask.volume, self._mask.name) if self._mask else None
+        filtering = Filtering(job, ArraySource(self._source.volume, self._source.name), self._settings, mask)
         return filtering.to_volume(), filtering.report()
 
-    def _shown(self, volume: Volume, name: str) -> ArraySupply:
-        return ArraySupply(self._crop.without_margin(volume), name)
+    def _shown(self, volume: Volume, name: str) -> ArraySource:
+        return ArraySource(self._crop.without_margin(volume), name)
 
     def _score(self, volume: Volume) -> Scores | None:
         return self._evaluation.score(self._shown(volume, self._source.name)) if self._evaluation else None

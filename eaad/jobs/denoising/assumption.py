@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from eaad.errors import DataError, ParameterError, did_you_mean
-from eaad_filters.noise.impulses import SALT_PEPPER
-from eaad_filters.noise.laws import GAUSSIAN, KINDS, POISSON, RICIAN, SPECKLE
-from eaad_filters.noise.measuring import Known
+from eaad_filters.noise.measure.volume import Known
+from eaad_filters.noise.model.laws import GAUSSIAN, KINDS, POISSON, RICIAN, SPECKLE
+from eaad_filters.noise.repair.impulses import SALT_PEPPER
 from eaad_filters.solver.greyscale import INPUT, GreyScale
 from eaad_filters.solver.intensity_range import intensity_range
 from eaad_filters.solver.scene import Scene

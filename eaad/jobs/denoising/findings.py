@@ -11,12 +11,18 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.jobs.denoising.assumption import AUTO, Assumption
 from eaad.jobs.denoising.given import average_repeats, require_map
-from eaad_filters.noise.bricks import DIFFERENCE
-from eaad_filters.noise.description import Noise
-from eaad_filters.noise.hot_pixels import remove_hot_pixels
-from eaad_filters.noise.impulses import SALT_PEPPER, Impulses, find_impulses, impulse_blocks, remove_impulses
-from eaad_filters.noise.laws import POISSON, RICIAN, SPECKLE
-from eaad_filters.noise.measuring import measure
+from eaad_filters.noise.measure.volume import measure
+from eaad_filters.noise.model.laws import POISSON, RICIAN, SPECKLE
+from eaad_filters.noise.model.noise import Noise
+from eaad_filters.noise.regions import DIFFERENCE
+from eaad_filters.noise.repair.hot_pixels import remove_hot_pixels
+from eaad_filters.noise.repair.impulses import (
+    SALT_PEPPER,
+    Impulses,
+    find_impulses,
+    impulse_blocks,
+    remove_impulses,
+)
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene

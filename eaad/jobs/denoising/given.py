@@ -14,12 +14,12 @@ from eaad_filters.compiler.expr import where
 from eaad_filters.compiler.fields import INSIDE, Stored, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, Probe
-from eaad_filters.noise.bricks import DIFFERENCE
-from eaad_filters.noise.description import Noise
-from eaad_filters.noise.gaussian import MAP
-from eaad_filters.noise.laws import RICIAN
-from eaad_filters.noise.level_map import encoded
-from eaad_filters.noise.measuring import Known, measure
+from eaad_filters.noise.measure.volume import Known, measure
+from eaad_filters.noise.model.gaussian import MAP
+from eaad_filters.noise.model.laws import RICIAN
+from eaad_filters.noise.model.level_map import encoded
+from eaad_filters.noise.model.noise import Noise
+from eaad_filters.noise.regions import DIFFERENCE
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import every, means, sampling_stride, values_inside

@@ -20,10 +20,10 @@ from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.patches.pits import fill_pits
 from eaad_filters.methods.registry import find_method
 from eaad_filters.noise.denoiser import Denoiser, remove_noise
-from eaad_filters.noise.description import Noise
-from eaad_filters.noise.impulses import SALT_PEPPER
-from eaad_filters.noise.laws import GAUSSIAN, RICIAN
-from eaad_filters.noise.restoring import DEVIATION, restore, stabilise
+from eaad_filters.noise.model.laws import GAUSSIAN, RICIAN
+from eaad_filters.noise.model.noise import Noise
+from eaad_filters.noise.repair.impulses import SALT_PEPPER
+from eaad_filters.noise.transform.stabilising import DEVIATION, restore, stabilise
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene

@@ -13,7 +13,7 @@ from eaad.metrics.contrast import ZoneSums, contrast, join_zones, mark_zones, zo
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of, require_same_grid
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
 from eaad_filters.solver.run import EveryStep, Run
@@ -56,16 +56,21 @@ class Tracer:
     """Traces filters on one noisy volume, which is read again for each. A series is measured as a whole."""
 
     def __init__(
-        self, noisy: Supply, labels: Supply, label: int, settings: Settings, mask: Supply | None = None
+        self,
+        noisy: VolumeSource,
+        labels: VolumeSource,
+        label: int,
+        settings: Settings,
+        mask: VolumeSource | None = None,
     ) -> None:
         self.grid = grid_of(noisy.header, settings.ignore_spacing)
-        self._supplies = {INPUT: noisy, _LABELS: labels} | ({MASK: mask} if mask else {})
+        self._sources = {INPUT: noisy, _LABELS: labels} | ({MASK: mask} if mask else {})
         self._label, self._settings = label, settings
-        for other in self._supplies.values():
+        for other in self._sources.values():
             require_same_grid(noisy.name, noisy.header, other.name, other.header, series=other is noisy)
 
     def trace(self, job: Diffusion, progress: Callable[[float], None] = lambda done: None) -> Characteristic:
-        count = self._supplies[INPUT].header.frames
+        count = self._sources[INPUT].header.frames
 
         def trace_frame(index: int, scene: Scene) -> list[ZoneSums]:
             scale = enter_grey_levels(scene, self._settings.intensity_range)
@@ -73,7 +78,7 @@ class Tracer:
                 job, Run(scene, scale, index, progress=lambda done: progress((index + done) / count))
             )
 
-        scenes = Placement(self.grid, self._supplies, self._settings.threads).scenes()
+        scenes = Placement(self.grid, self._sources, self._settings.threads).scenes()
         steps = zip(*map(trace_frame, range(count), scenes), strict=False)
         return Characteristic(*np.transpose([contrast(join_zones(step)) for step in steps]))
 
@@ -91,13 +96,13 @@ class Tracer:
         return sums
 
     def _require_measurable(self, sums: ZoneSums) -> None:
-        (core, inner, outer), name = sums, self._supplies[_LABELS].name
+        (core, inner, outer), name = sums, self._sources[_LABELS].name
         if not core.voxels + inner.voxels:
             raise DataError(f"{name} has no voxel to measure with the label {self._label}")
         if not (inner.voxels and outer.voxels):
             raise DataError(f"{name}: the label {self._label} has no boundary to measure the contrast across")
         if not (inner.scatter and outer.scatter):
             raise DataError(
-                f"{self._supplies[INPUT].name} is constant beside the boundary of the label {self._label}; "
+                f"{self._sources[INPUT].name} is constant beside the boundary of the label {self._label}; "
                 "the curve needs a noisy volume"
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.volumes.grids import require_same_grid
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_formats import Header
 
 # The wrong order must fit this many times worse before it is worth a warning.
@@ -22,7 +22,7 @@ class Joined:
 
     streams = True
 
-    def __init__(self, first: Supply, second: Supply) -> None:
+    def __init__(self, first: VolumeSource, second: VolumeSource) -> None:
         for each in (first, second):
             if each.header.lattice != "cc":
                 raise DataError(f"{each.name} is a whole BCC volume already; join two Cartesian sub-lattices")
@@ -67,7 +67,7 @@ def _misfit(even: np.ndarray, odd: np.ndarray) -> float:
         return float(np.sum(distances[np.isfinite(distances)], dtype=np.float64))
 
 
-def _check_placement(first: Supply, second: Supply) -> None:
+def _check_placement(first: VolumeSource, second: VolumeSource) -> None:
     """The second header may state its offset of half a voxel, or repeat the first's origin."""
 
     def fits(voxels: float) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.volumes.grids import grid_of
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.calculus.bcc import SITE_VOLUME
 from eaad_filters.compiler.fields import INSIDE
 from eaad_filters.core.blocks import runs
@@ -29,23 +29,23 @@ _PER_VOXEL = np.array([_VOXEL / 2, _VOXEL / 2, _VOXEL])
 
 
 class Resampled:
-    """A supply on the other lattice. It holds one 3D volume in memory at a time."""
+    """A source on the other lattice. It holds one 3D volume in memory at a time."""
 
     streams = False
 
-    def __init__(self, supply: Supply, lattice: Literal["cc", "bcc"], threads: int = 1) -> None:
-        if min(supply.header.shape[:3]) < 2:
-            raise DataError(f"{supply.name}: the BCC lattice needs at least two samples along each axis")
-        self.name, self._supply, self._threads = supply.name, supply, threads
-        self.header = _on_lattice(supply.header, lattice)
+    def __init__(self, source: VolumeSource, lattice: Literal["cc", "bcc"], threads: int = 1) -> None:
+        if min(source.header.shape[:3]) < 2:
+            raise DataError(f"{source.name}: the BCC lattice needs at least two samples along each axis")
+        self.name, self._source, self._threads = source.name, source, threads
+        self.header = _on_lattice(source.header, lattice)
 
     def blocks(self, planes: int) -> Iterator[np.ndarray]:
         """Floats, whatever the header's type: the caller rounds them."""
-        for data in self._supply.blocks(self._supply.header.shape[2]):
+        for data in self._source.blocks(self._source.header.shape[2]):
             yield from self._resample(data, planes)
 
     def _resample(self, data: np.ndarray, planes: int) -> Iterator[np.ndarray]:
-        source, target = grid_of(self._supply.header), grid_of(self.header)
+        source, target = grid_of(self._source.header), grid_of(self.header)
         scene = MemoryScene(source, self._threads, **{INPUT: data})
         scale, spline = enter_grey_levels(scene), Spline(scene)
         to_source = _VOXEL if source.lattice == "bcc" else 1 / _VOXEL

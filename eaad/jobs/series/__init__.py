@@ -1,1 +1,1 @@
-"""`denoise --joint`, and complex data. Frames go in groups, and a group in bricks, so memory is bounded."""
+"""`denoise --joint`, and complex data. Frames go in groups, and a group in chunks, so memory is bounded."""

@@ -10,32 +10,32 @@ from eaad.running.filtering import Filtering
 from eaad.running.job import Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.phase import SavedPhase
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 
 
 def filtering_for(
     job: Job,
-    supply: Supply,
+    source: VolumeSource,
     settings: Settings,
-    mask: Supply | None = None,
+    mask: VolumeSource | None = None,
     side_outputs: Sequence[SideOutput] = (),
     progress: Callable[[float], None] = lambda fraction: None,
-    side_inputs: Mapping[str, Supply] | None = None,
+    side_inputs: Mapping[str, VolumeSource] | None = None,
 ) -> Filtering:
-    is_complex, joint = has_phase(supply.header, side_inputs), is_joint(job)
+    is_complex, joint = has_phase(source.header, side_inputs), is_joint(job)
     if not is_complex and any(isinstance(each, SavedPhase) for each in side_outputs):
         raise ParameterError(
-            f"{supply.name} is not complex, so there is no phase to save; give one with --phase"
+            f"{source.name} is not complex, so there is no phase to save; give one with --phase"
         )
     runner = Filtering
-    if job.command == "denoise" and (is_complex or (joint and supply.header.frames > 1)):
+    if job.command == "denoise" and (is_complex or (joint and source.header.frames > 1)):
         from eaad.jobs.series.runner import JointFiltering
 
         runner = JointFiltering
-    filtering = runner(job, supply, settings, mask, side_outputs, progress, side_inputs)
-    if joint and supply.header.frames == 1:
+    filtering = runner(job, source, settings, mask, side_outputs, progress, side_inputs)
+    if joint and source.header.frames == 1:
         filtering.warnings.append(
-            f"{supply.name}: one volume is too few for --joint, so it was denoised on its own."
-            + " If z is time, say so with --axes." * (supply.header.shape[2] > 1)
+            f"{source.name}: one volume is too few for --joint, so it was denoised on its own."
+            + " If z is time, say so with --axes." * (source.header.shape[2] > 1)
         )
     return filtering

@@ -1,4 +1,4 @@
-"""Reads a series group by group, has each denoised, and hands input and results on as supplies."""
+"""Reads a series group by group, has each denoised, and hands input and results on as sources."""
 
 from __future__ import annotations
 
@@ -12,27 +12,27 @@ from typing import Any
 
 import numpy as np
 
+from eaad.jobs.series.executor import Executor
+from eaad.jobs.series.frame_cache import FrameCache
 from eaad.jobs.series.layout import Layout
-from eaad.jobs.series.shelf import Shelf
 from eaad.jobs.series.tasks import Planner
-from eaad.jobs.series.workshop import Workshop
 from eaad.volumes.files import retyped
-from eaad.volumes.supplies import Supply, planes_per_block
+from eaad.volumes.sources import VolumeSource, planes_per_block
 from eaad_filters.core.blocks import runs
-from eaad_filters.methods.series.brick import CHANGE, TURN, Outcome
 from eaad_filters.methods.series.checks import residual_structure
+from eaad_filters.methods.series.chunk import CHANGE, TURN, Outcome
 from eaad_filters.solver.greyscale import INPUT
 
 
 @dataclass
 class Tally:
-    """What a group's bricks found."""
+    """What a group's chunks found."""
 
     frames: range
     together: bool
-    bricks_in_layer: int = 1
+    chunks_in_layer: int = 1
     outcomes: dict[int, Outcome] = field(default_factory=dict)
-    """By brick, without their fields."""
+    """By chunk, without their fields."""
     shifts: dict[int, np.ndarray] = field(default_factory=dict)
 
     def add(self, number: int, outcome: Outcome) -> None:
@@ -50,8 +50,8 @@ class Tally:
         if not (outcomes := [each for each in outcomes if each.voxels[at]]):
             return None
         voxels = math.fsum(each.voxels[at] for each in outcomes)
-        # Bricks that lie above each other have the same pixels.
-        layers = [number // self.bricks_in_layer for number in self.outcomes]
+        # SeriesChunks that lie above each other have the same pixels.
+        layers = [number // self.chunks_in_layer for number in self.outcomes]
         hot_pixels = np.bincount(layers, [each.hot_pixels[at] for each in self.outcomes.values()])
         return {
             "hot_pixels": int(hot_pixels.max()),
@@ -70,36 +70,36 @@ class Tally:
 
 
 class Groups:
-    """Only one group is held at a time, so the supplies must be gone through side by side."""
+    """Only one group is held at a time, so the sources must be gone through side by side."""
 
     def __init__(
         self,
-        inputs: Mapping[str, Supply],
+        inputs: Mapping[str, VolumeSource],
         results: list[str],
         layout: Layout,
         planner: Planner,
-        workshop: Workshop,
+        executor: Executor,
     ) -> None:
-        self.inputs, self.layout, self.planner, self.workshop = inputs, layout, planner, workshop
+        self.inputs, self.layout, self.planner, self.executor = inputs, layout, planner, executor
         self.folder: Path | None = None
-        """For the shelves, if they do not fit in memory."""
+        """For the caches, if they do not fit in memory."""
         self.progress: Callable[[float], None] = lambda fraction: None
         self.tally = Tally(range(0), False)
         self.seconds = 0.0
         self.results, self._header = results, inputs[INPUT].header
-        self._shelves: dict[str, Shelf] = {}
+        self._caches: dict[str, FrameCache] = {}
         self._feeds: dict[str, Iterator[np.ndarray]] = {}
 
     @property
-    def shelf_bytes(self) -> int:
+    def cache_bytes(self) -> int:
         frames, voxels = max(map(len, self.layout.groups)), math.prod(self._header.shape[:3])
         each = sum(min(one.header.frames, frames) * one.header.dtype.itemsize for one in self.inputs.values())
         return (
-            len(self.layout.bricks) * self.layout.brick_voxels * each
+            len(self.layout.chunks) * self.layout.chunk_voxels * each
             + 4 * len(self.results) * frames * voxels
         )
 
-    def supply(self, name: str, convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Supply:
+    def source(self, name: str, convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> VolumeSource:
         """One of the inputs or results."""
         own = self.inputs.get(name, self.inputs[INPUT])
         dtype = convert(np.zeros(1, own.header.dtype)).dtype if name in self.inputs else np.dtype("float32")
@@ -109,48 +109,48 @@ class Groups:
             for frame, part in itertools.product(range(header.frames), runs(range(header.shape[2]), planes)):
                 if frame >= self.tally.frames.stop:
                     self._advance(self.layout.group_of(frame))
-                if name in self._shelves:
+                if name in self._caches:
                     at = frame - self.tally.frames.start if header.frames > 1 else 0
-                    yield convert(self._shelves[name].planes(at, part))
+                    yield convert(self._caches[name].planes(at, part))
                 else:
                     yield np.zeros((len(part), *header.shape[1::-1]), dtype)
 
         return _View(own.name, header, blocks)
 
     def _advance(self, group: range) -> None:
-        bricks = self.layout.bricks
-        self._shelves = {
-            name: self._shelves[name] for name in self._feeds if self.inputs[name].header.frames == 1
+        chunks = self.layout.chunks
+        self._caches = {
+            name: self._caches[name] for name in self._feeds if self.inputs[name].header.frames == 1
         }
-        for name in self.inputs.keys() - self._shelves.keys():
-            self._shelves[name] = self._shelved(name, len(group))
+        for name in self.inputs.keys() - self._caches.keys():
+            self._caches[name] = self._cached(name, len(group))
 
         def read(number: int) -> dict[str, np.ndarray]:
-            return {name: self._shelves[name].brick(number) for name in self.inputs}
+            return {name: self._caches[name].chunk(number) for name in self.inputs}
 
         started, task = time.perf_counter(), self.planner.task(group, read)
-        self.tally = Tally(group, task.together, len(bricks) // len(self.layout.grid[0]))
+        self.tally = Tally(group, task.together, len(chunks) // len(self.layout.grid[0]))
         if task.together or TURN in self.results:
             for name in self.results:
-                self._shelves[name] = Shelf(
-                    [each.core for each in bricks], len(group), "float32", self.folder
+                self._caches[name] = FrameCache(
+                    [each.core for each in chunks], len(group), "float32", self.folder
                 )
-            for done, (number, outcome) in enumerate(self.workshop.outcomes(task, group, bricks, read), 1):
+            for done, (number, outcome) in enumerate(self.executor.outcomes(task, group, chunks, read), 1):
                 for name in self.results:
-                    self._shelves[name].put_brick(number, outcome.fields[name])
+                    self._caches[name].put_chunk(number, outcome.fields[name])
                 self.tally.add(number, outcome)
-                self.progress((group.start + len(group) * done / len(bricks)) / self._header.frames)
+                self.progress((group.start + len(group) * done / len(chunks)) / self._header.frames)
         self.seconds += time.perf_counter() - started
 
-    def _shelved(self, name: str, frames: int) -> Shelf:
+    def _cached(self, name: str, frames: int) -> FrameCache:
         header = self.inputs[name].header
         planes, frames = planes_per_block(header), min(frames, header.frames)
         if name not in self._feeds:
             self._feeds[name] = self.inputs[name].blocks(planes)
-        shelf = Shelf([each.whole for each in self.layout.bricks], frames, header.dtype, self.folder)
+        cache = FrameCache([each.whole for each in self.layout.chunks], frames, header.dtype, self.folder)
         for frame, part in itertools.product(range(frames), runs(range(header.shape[2]), planes)):
-            shelf.put_planes(frame, part, next(self._feeds[name]))
-        return shelf
+            cache.put_planes(frame, part, next(self._feeds[name]))
+        return cache
 
 
 class _View:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eaad.running.job import Occasion, SideOutput
+from eaad.running.job import OutputContext, SideOutput
 from eaad_filters.compiler.fields import INSIDE, U
 from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.solver.run import Run
@@ -22,8 +22,8 @@ class JointHint(SideOutput):
     def __init__(self) -> None:
         self._parts: list[list[np.ndarray]] = []
 
-    def open(self, occasion: Occasion) -> None:
-        self._is_series = occasion.header.frames >= _LEAST_FRAMES
+    def open(self, context: OutputContext) -> None:
+        self._is_series = context.header.frames >= _LEAST_FRAMES
 
     def begins(self, run: Run) -> None:
         if self._is_series and len(self._parts) < _MOST_FRAMES:

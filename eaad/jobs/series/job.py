@@ -19,13 +19,13 @@ from eaad.jobs.series.groups import Tally
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.blocks import Block, Operator
 from eaad_filters.core.grid import Grid
-from eaad_filters.methods.series.brick import CHANGE, DEVIATION, Recipe
-from eaad_filters.noise import restoring
+from eaad_filters.methods.series.chunk import CHANGE, DEVIATION, Recipe
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.floors import Floor
-from eaad_filters.noise.gaussian import MAP
-from eaad_filters.noise.impulses import SALT_PEPPER
-from eaad_filters.noise.laws import GAUSSIAN, RICIAN
+from eaad_filters.noise.model.floors import Floor
+from eaad_filters.noise.model.gaussian import MAP
+from eaad_filters.noise.model.laws import GAUSSIAN, RICIAN
+from eaad_filters.noise.repair.impulses import SALT_PEPPER
+from eaad_filters.noise.transform import stabilising
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run
@@ -112,7 +112,7 @@ class JointDenoising:
                 replace(floor, limit=limit, level=floor.level * label.scale.step / run.scale.step).removal()
             )
         if self.single.keeps_deviation:
-            scene.alias(restoring.DEVIATION.name, DEVIATION)
+            scene.alias(stabilising.DEVIATION.name, DEVIATION)
         scene.drop(CHANGE, DEVIATION, NOISE_MAP)
         outcome = {
             "stabilised": bool(found and found["stabilised"]),

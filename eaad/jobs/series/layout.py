@@ -1,4 +1,4 @@
-"""How a series is cut into groups of frames and bricks of voxels. It depends on the header alone."""
+"""How a series is cut into groups of frames and chunks of voxels. It depends on the header alone."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from eaad_formats import Header
 Box = tuple[slice, ...]
 
 MOST_FRAMES = 128
-BRICK_BYTES = 160 * 10**6
+CHUNK_BYTES = 160 * 10**6
 VOXEL_BYTES = 80
 """What the spatial denoiser and the maps take, beside the frames."""
 
@@ -22,7 +22,7 @@ _COMPLEX_SAMPLE_BYTES = 48
 
 
 @dataclass(frozen=True)
-class Brick:
+class SeriesChunk:
     """Boxes are [z, y, x]."""
 
     core: Box
@@ -45,18 +45,18 @@ class Layout:
     groups: list[range]
     grid: list[list[slice]]
     """The cores' ranges along z, y and x."""
-    bricks: list[Brick]
+    chunks: list[SeriesChunk]
     channels: list[int]
     """Of each frame."""
     most_voxels: int
-    """Of a brick that takes `BRICK_BYTES`."""
+    """Of a chunk that takes `CHUNK_BYTES`."""
 
     @classmethod
     def of(cls, header: Header, joint: bool, is_complex: bool) -> Layout:
         most = MOST_FRAMES // (1 + is_complex) if joint else 1
         groups = split(range(header.frames), -(-header.frames // most))
         each = _COMPLEX_SAMPLE_BYTES if is_complex else _SAMPLE_BYTES
-        voxels = BRICK_BYTES // (max(map(len, groups)) * each + VOXEL_BYTES)
+        voxels = CHUNK_BYTES // (max(map(len, groups)) * each + VOXEL_BYTES)
         shape, counts = header.shape[2::-1], [1, 1, 1]
         margin = 3 if min(shape) > 2 else 8  # half a patch
 
@@ -76,12 +76,12 @@ class Layout:
                 slice(max(part.start - margin, 0), min(part.stop + margin, size)) for part, size in pairs
             )
 
-        bricks = [Brick(core, widened(core)) for core in itertools.product(*grid)]
-        return cls(groups, grid, bricks, channels_of(header), voxels)
+        chunks = [SeriesChunk(core, widened(core)) for core in itertools.product(*grid)]
+        return cls(groups, grid, chunks, channels_of(header), voxels)
 
     @property
-    def brick_voxels(self) -> int:
-        return max(math.prod(shape_of(brick.whole)) for brick in self.bricks)
+    def chunk_voxels(self) -> int:
+        return max(math.prod(shape_of(chunk.whole)) for chunk in self.chunks)
 
     def group_of(self, frame: int) -> range:
         return next(group for group in self.groups if frame in group)

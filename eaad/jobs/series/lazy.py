@@ -1,4 +1,4 @@
-"""A joint or complex denoising of Dask arrays: each brick is one task."""
+"""A joint or complex denoising of Dask arrays: each chunk is one task."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def filter_dask_array(filtering: Filtering, data: Any, others: Mapping[str, Any]
 
 
 def _filter_jointly(filtering: JointFiltering, data: Any, others: Mapping[str, Any]) -> Any:
-    """It has the bytes of a run in memory. Only the few bricks that decide on each group are read now."""
+    """It has the bytes of a run in memory. Only the few chunks that decide on each group are read now."""
     groups, tallies = filtering.groups, {}
     layout, series = groups.layout, {name: _as_frames(each) for name, each in {INPUT: data, **others}.items()}
     parts: dict[str, list[Any]] = {name: [] for name in groups.results}
@@ -37,17 +37,17 @@ def _filter_jointly(filtering: JointFiltering, data: Any, others: Mapping[str, A
         own = {
             name: each[group.start : group.stop] if len(each) > 1 else each for name, each in series.items()
         }
-        bricks = [
-            {name: each[(slice(None), *brick.whole)] for name, each in own.items()} for brick in layout.bricks
+        chunks = [
+            {name: each[(slice(None), *chunk.whole)] for name, each in own.items()} for chunk in layout.chunks
         ]
-        task = groups.planner.task(group, functools.partial(_computed, bricks))
+        task = groups.planner.task(group, functools.partial(_computed, chunks))
         tallies[group] = Tally(group, task.together)
         work = dask.delayed(functools.partial(_fields, task))
-        done = [work(arrays, brick.core_within) for arrays, brick in zip(bricks, layout.bricks, strict=True)]
+        done = [work(arrays, chunk.core_within) for arrays, chunk in zip(chunks, layout.chunks, strict=True)]
         for name, joined in parts.items():
             pieces = np.empty(len(done), object)
-            for number, brick in enumerate(layout.bricks):
-                shape = len(group), *shape_of(brick.core)
+            for number, chunk in enumerate(layout.chunks):
+                shape = len(group), *shape_of(chunk.core)
                 pieces[number] = dask.array.from_delayed(done[number][name], shape, np.float32)
             joined.append(dask.array.block(pieces.reshape([*map(len, layout.grid)]).tolist()))
     filtering.joint_job.tally_of = lambda frame: tallies[layout.group_of(frame)]
@@ -64,8 +64,8 @@ def _as_frames(array: Any) -> Any:
     return array.T.reshape(-1, *array.shape[2::-1])
 
 
-def _computed(bricks: list[dict[str, Any]], number: int) -> dict[str, np.ndarray]:
-    return dask.compute(bricks[number])[0]
+def _computed(chunks: list[dict[str, Any]], number: int) -> dict[str, np.ndarray]:
+    return dask.compute(chunks[number])[0]
 
 
 def _fields(task: Task, arrays: Mapping[str, np.ndarray], core: Box) -> dict[str, np.ndarray]:

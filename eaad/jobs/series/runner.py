@@ -1,6 +1,6 @@
 """Runs a joint or complex denoising.
 
-Each frame still passes through `Filtering`, beside the change that its group's bricks found. So masks, types,
+Each frame still passes through `Filtering`, beside the change that its group's chunks found. So masks, types,
 side outputs and reports work as they do for any job.
 """
 
@@ -17,13 +17,13 @@ import numpy as np
 
 from eaad.errors import ParameterError
 from eaad.jobs.denoising.job import Denoising
+from eaad.jobs.series.executor import Executor
 from eaad.jobs.series.groups import Groups
 from eaad.jobs.series.job import JointDenoising
-from eaad.jobs.series.layout import BRICK_BYTES, VOXEL_BYTES, Layout
+from eaad.jobs.series.layout import CHUNK_BYTES, VOXEL_BYTES, Layout
 from eaad.jobs.series.modes import has_phase, is_joint
 from eaad.jobs.series.phase import PhaseUnits
 from eaad.jobs.series.tasks import Planner
-from eaad.jobs.series.workshop import Workshop
 from eaad.running.filtering import Filtering
 from eaad.running.job import PHASE, Job, SideOutput
 from eaad.running.placement import cluster_scratch, local_scratch
@@ -33,9 +33,9 @@ from eaad.storage.workers import too_little_memory
 from eaad.volumes.casting import Caster, filtered_type
 from eaad.volumes.files import retyped
 from eaad.volumes.grids import grid_of, require_same_grid
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.core.blocks import Block, Operator, Probe
-from eaad_filters.methods.series.brick import CHANGE, DEVIATION, TURN
+from eaad_filters.methods.series.chunk import CHANGE, DEVIATION, TURN
 from eaad_filters.solver.greyscale import INPUT, MASK, RESULT
 from eaad_filters.solver.scene import Scene
 from eaad_formats.core.resources import default_memory, default_threads, resident_bytes, show_bytes
@@ -53,37 +53,37 @@ class JointFiltering(Filtering):
     def __init__(
         self,
         job: Job,
-        supply: Supply,
+        source: VolumeSource,
         settings: Settings,
-        mask: Supply | None = None,
+        mask: VolumeSource | None = None,
         side_outputs: Sequence[SideOutput] = (),
         progress: Callable[[float], None] = lambda fraction: None,
-        side_inputs: Mapping[str, Supply] | None = None,
+        side_inputs: Mapping[str, VolumeSource] | None = None,
     ) -> None:
         assert isinstance(job, Denoising)
         header, inputs = (
-            supply.header,
-            {INPUT: supply, **({MASK: mask} if mask else {}), **(side_inputs or {})},
+            source.header,
+            {INPUT: source, **({MASK: mask} if mask else {}), **(side_inputs or {})},
         )
         self.gives_complex, is_complex = header.dtype.kind == "c", has_phase(header, inputs)
         if self.gives_complex and PHASE in inputs:
-            raise ParameterError(f"{supply.name} is complex, and so has a phase of its own; give no other")
+            raise ParameterError(f"{source.name} is complex, and so has a phase of its own; give no other")
         for name, other in inputs.items():
-            require_same_grid(supply.name, header, other.name, other.header, series=name == PHASE)
+            require_same_grid(source.name, header, other.name, other.header, series=name == PHASE)
         layout = Layout.of(header, is_joint(job), is_complex)
         self.joint_job = JointDenoising(job, is_complex, layout.channels)
         recipe = self.joint_job.recipe(grid_of(header, settings.ignore_spacing))
         planner = Planner(layout, recipe, job.assumption, {name: each.name for name, each in inputs.items()})
         results = [CHANGE, *[TURN] * is_complex, *[DEVIATION] * job.keeps_deviation]
         self.groups = Groups(
-            inputs, results, layout, planner, Workshop(settings.threads or default_threads())
+            inputs, results, layout, planner, Executor(settings.threads or default_threads())
         )
         self.joint_job.tally_of = lambda frame: self.groups.tally
         self._asked, self._storage, self._told, self._done = settings, "memory", progress, 0.0
         self.groups.progress = self._advance
-        views = {name: self.groups.supply(name) for name in (*inputs, *results)}
+        views = {name: self.groups.source(name) for name in (*inputs, *results)}
         if self.gives_complex:
-            views |= {INPUT: self.groups.supply(INPUT, np.abs), COMPLEX: views[INPUT]}
+            views |= {INPUT: self.groups.source(INPUT, np.abs), COMPLEX: views[INPUT]}
         for each in side_outputs:
             if isinstance(each, SavedPhase):
                 each.planes = self._phase_planes
@@ -106,7 +106,7 @@ class JointFiltering(Filtering):
             whole = len(group.frames) == self.header.frames
             which = "its volumes" if whole else f"volumes {index} to {group.frames[-1]}"
             self.warnings.append(
-                f"{self.supply.name}: {which} share nothing, so they were denoised one at a time."
+                f"{self.source.name}: {which} share nothing, so they were denoised one at a time."
             )
         if not self.gives_complex:
             return magnitude
@@ -132,49 +132,49 @@ class JointFiltering(Filtering):
     def _plan(self, path: str, resources: ExitStack) -> None:
         settings, groups = self._asked, self.groups
         allowed, resident = settings.max_memory or default_memory(), resident_bytes() + _OVERHEAD
-        why = "even in bricks"
-        for supply in groups.inputs.values():
-            whole = 0 if supply.streams else np.prod(supply.header.shape) * supply.header.dtype.itemsize
-            resident += int(whole) + getattr(supply, "work_bytes", 0)
-            if whole > BRICK_BYTES:
-                why = f"because {supply.name} cannot be read volume by volume"
-        share = groups.layout.brick_voxels / groups.layout.most_voxels
-        brick, each_thread = int(share * BRICK_BYTES), groups.layout.brick_voxels * VOXEL_BYTES // 2
+        why = "even in chunks"
+        for source in groups.inputs.values():
+            whole = 0 if source.streams else np.prod(source.header.shape) * source.header.dtype.itemsize
+            resident += int(whole) + getattr(source, "work_bytes", 0)
+            if whole > CHUNK_BYTES:
+                why = f"because {source.name} cannot be read volume by volume"
+        share = groups.layout.chunk_voxels / groups.layout.most_voxels
+        chunk, each_thread = int(share * CHUNK_BYTES), groups.layout.chunk_voxels * VOXEL_BYTES // 2
         if settings.scheduler:
             self._use_cluster(path, resources)
-            brick = 0
-        elif resident + brick > allowed:
-            raise too_little_memory(self.supply.name, resident + brick, allowed, why)
+            chunk = 0
+        elif resident + chunk > allowed:
+            raise too_little_memory(self.source.name, resident + chunk, allowed, why)
         frame = self.grid.voxels * (self.job.bytes_per_voxel + 24) + _OVERHEAD // 2
-        spare = allowed - resident - max(brick, frame)
-        if settings.scheduler or groups.shelf_bytes + each_thread * groups.workshop.threads > spare:
+        spare = allowed - resident - max(chunk, frame)
+        if settings.scheduler or groups.cache_bytes + each_thread * groups.executor.threads > spare:
             groups.folder = local_scratch(settings, path)
-            groups.workshop.threads = min(
-                groups.workshop.threads, 1 + (allowed - resident - brick) // each_thread
+            groups.executor.threads = min(
+                groups.executor.threads, 1 + (allowed - resident - chunk) // each_thread
             )
             if not settings.scheduler:
                 self._storage = "slabs"
                 _log.info(
-                    f"working in bricks to stay within {show_bytes(allowed)}, "
+                    f"working in chunks to stay within {show_bytes(allowed)}, "
                     f"with working files in {groups.folder}"
                 )
         super()._plan(path, resources)
-        groups.workshop.checkpoint = self._checkpoint
+        groups.executor.checkpoint = self._checkpoint
 
     def _use_cluster(self, path: str, resources: ExitStack) -> None:
         from eaad.storage.cluster import ClusterWorkers, connect
         from eaad.storage.scratch import shared_scratch
 
-        settings, workshop = self._asked, self.groups.workshop
+        settings, executor = self._asked, self.groups.executor
         client = resources.enter_context(connect(str(settings.scheduler), self.threads))
-        workshop.shared = resources.enter_context(shared_scratch(cluster_scratch(settings, path), path))
-        workshop.cluster, self._storage = (
-            ClusterWorkers(client, workshop.shared, settings.max_memory),
+        executor.shared = resources.enter_context(shared_scratch(cluster_scratch(settings, path), path))
+        executor.cluster, self._storage = (
+            ClusterWorkers(client, executor.shared, settings.max_memory),
             "cluster",
         )
 
     def _advance(self, fraction: float) -> None:
-        """A group's frames pass once its bricks are done, which must not turn the progress back."""
+        """A group's frames pass once its chunks are done, which must not turn the progress back."""
         self._done = max(self._done, fraction)
         self._told(self._done)
 

@@ -1,4 +1,4 @@
-"""Decides how each group is treated, and gives the function that does one of its bricks."""
+"""Decides how each group is treated, and gives the function that does one of its chunks."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from eaad.jobs.series.layout import Box, Layout
 from eaad.jobs.series.phase import PhaseUnits
 from eaad.running.job import PHASE
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.brick import Outcome, Recipe, denoise_brick
+from eaad_filters.methods.series.chunk import Outcome, Recipe, denoise_chunk
 from eaad_filters.methods.series.sharing import share_structure
-from eaad_filters.noise.laws import RICIAN
+from eaad_filters.noise.model.laws import RICIAN
 from eaad_filters.solver.greyscale import INPUT, MASK, selected
 
 Arrays = Mapping[str, np.ndarray]
-"""One brick of the input and of what goes with it, each as [frame, z, y, x]."""
+"""One chunk of the input and of what goes with it, each as [frame, z, y, x]."""
 
 _MOST_TRIED = 8
 
@@ -39,7 +39,7 @@ class Task:
 
         def of(part: slice) -> Outcome:
             chosen, noise_map = (each if each is None or len(each) == 1 else each[part] for each in aids)
-            return denoise_brick(
+            return denoise_chunk(
                 values[part], chosen, noise_map, self.channels[part], core, self.recipe, pool
             )
 
@@ -59,7 +59,7 @@ class Planner:
         self.units = PhaseUnits()
 
     def task(self, group: range, read: Callable[[int], Arrays]) -> Task:
-        numbers = range(len(self._layout.bricks))
+        numbers = range(len(self._layout.chunks))
         if not group.start and PHASE in self._names:
             self.units = PhaseUnits.of((read(each)[PHASE] for each in numbers), self._names[PHASE])
         if not group.start and self._of_maximum:
@@ -74,8 +74,8 @@ class Planner:
         return Task(self._recipe, self._layout.channels[group.start : group.stop], self.units, together)
 
     def _shares_structure(self, read: Callable[[int], Arrays]) -> bool:
-        """It tries bricks from all over the volume, beginning in the middle."""
-        count, tried = len(self._layout.bricks), 0
+        """It tries chunks from all over the volume, beginning in the middle."""
+        count, tried = len(self._layout.chunks), 0
         step = next(
             each for each in range(max(round(0.38 * count), 1), count + 1) if math.gcd(each, count) == 1
         )

@@ -11,7 +11,7 @@ import numpy as np
 from eaad.errors import ParameterError, no_effect
 from eaad.pictures.rendering import camera, shading
 from eaad.pictures.rendering.subject import Subject
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.core.threads import Threads
 from eaad_filters.lattices.splines import rays
 from eaad_filters.lattices.splines.spline import Spline, gradient_taps
@@ -61,10 +61,12 @@ class Renderer:
         if self.window and (self.iso is not None or self.mode == "iso"):
             raise ParameterError("--window is for --mode dvr and mip; a surface takes --iso")
 
-    def render(self, supply: Supply, progress: Callable[[float], None] = lambda done: None) -> np.ndarray:
+    def render(
+        self, source: VolumeSource, progress: Callable[[float], None] = lambda done: None
+    ) -> np.ndarray:
         """The picture, as uint8 [down, across, colour]."""
-        taps = gradient_taps(supply.header.lattice, self.gradient)
-        subject = Subject.load(supply, self.frame, self.threads, self._levels.scale if self._levels else None)
+        taps = gradient_taps(source.header.lattice, self.gradient)
+        subject = Subject.load(source, self.frame, self.threads, self._levels.scale if self._levels else None)
         levels = self._levels = self._levels or self._choose_levels(subject)
         if levels.dark_object:
             subject.negate()
@@ -80,10 +82,10 @@ class Renderer:
         lens = camera.Camera.facing(spline.grid, to_viewer, framing, self.size, self.zoom)
         colours = self._colours(self._caster(spline, maxima, taps, lens, levels), lens, levels, progress)
         if subject.scale.high <= subject.scale.low:
-            self.warnings.append(f"{supply.name}: nothing shows, as the first volume is constant or all NaN.")
+            self.warnings.append(f"{source.name}: nothing shows, as the first volume is constant or all NaN.")
         elif colours[..., 3].max() < 1 / 255:
             self.warnings.append(
-                f"{supply.name}: nothing shows. Choose --iso or --window; the first volume's values run "
+                f"{source.name}: nothing shows. Choose --iso or --window; the first volume's values run "
                 f"from {levels.scale.low:g} to {levels.scale.high:g}."
             )
         picture = colours[..., :3] + (1 - colours[..., 3:]) * self.white

@@ -9,7 +9,7 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.pictures.sections import chosen_frame, cut_sections
 from eaad.volumes.grids import grid_of
-from eaad.volumes.supplies import Supply
+from eaad.volumes.sources import VolumeSource
 from eaad_filters.compiler.expr import where
 from eaad_filters.compiler.fields import GREY_LIMIT, INSIDE, U
 from eaad_filters.compiler.sweep import sweep
@@ -30,13 +30,13 @@ class Subject:
     """Takes a lattice vector to the world, in which the front faces -y and z is up."""
 
     @classmethod
-    def load(cls, supply: Supply, frame: int, threads: int, scale: GreyScale | None = None) -> Subject:
+    def load(cls, source: VolumeSource, frame: int, threads: int, scale: GreyScale | None = None) -> Subject:
         """Voxels that are not finite become as dark as the scale's lower end."""
-        header = supply.header
+        header = source.header
         grid = grid_of(header)
         if max(grid.spacing) > _MOST_STRETCH:
-            raise DataError(f"{supply.name}: its voxels are too uneven to draw. Give --spacing")
-        (data,) = chosen_frame(supply, frame, header.shape[2])
+            raise DataError(f"{source.name}: its voxels are too uneven to draw. Give --spacing")
+        (data,) = chosen_frame(source, frame, header.shape[2])
         scene = MemoryScene(grid, threads, **{INPUT: data})
         scale = enter_grey_levels(scene, (scale.low, scale.high) if scale else None)
         scene.drop(INPUT)

@@ -13,7 +13,7 @@ from eaad.simulation.phantoms import analytic, faults, head, solids
 from eaad.simulation.phantoms.sites import Sites
 from eaad.volumes.files import warn
 from eaad.volumes.history import with_history
-from eaad.volumes.supplies import gather
+from eaad.volumes.sources import gather
 from eaad_filters.core.blocks import runs
 from eaad_formats import Geometry, Header, Volume
 
@@ -53,7 +53,7 @@ _RECIPES = {
 NAMES = tuple(_RECIPES)
 
 
-class PhantomSupply:
+class PhantomSource:
     """A phantom that is computed block by block, so that it may be larger than memory."""
 
     streams = True
@@ -135,6 +135,6 @@ def phantom(
         >>> tissues.data.shape, int(tissues.data.max())
         ((32, 38, 32), 5)
     """
-    supply = PhantomSupply(name, shape, seed, lattice, labels)
-    warn(supply.warnings)
-    return gather(supply)
+    source = PhantomSource(name, shape, seed, lattice, labels)
+    warn(source.warnings)
+    return gather(source)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eaad_filters.calculus.cosines import SIDE, dct_basis
 from eaad_filters.calculus.layers import Layer
-from eaad_filters.noise.spectrum import SIDE, dct_basis
 
 CELL = 4
 ENERGIES = 136

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from eaad_filters.core.parameters import Parameter, Values
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
@@ -58,7 +58,7 @@ def remove_noise(run: Run, denoiser: Denoiser, values: Values, noise: GaussianNo
         noise = GaussianNoise(values["noise_level"])
     else:
         if not noise:
-            from eaad_filters.noise.measuring import Known, measure
+            from eaad_filters.noise.measure.volume import Known, measure
 
             measured = measure(scene, Known("gaussian", level_only=True))
             noise = measured.gaussian if measured else GaussianNoise(0.0)

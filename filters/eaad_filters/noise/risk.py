@@ -15,8 +15,8 @@ import numpy as np
 from eaad_filters.compiler.fields import INSIDE, U
 from eaad_filters.core.blocks import Operator
 from eaad_filters.core.parameters import Values
-from eaad_filters.noise.blocks import Blocks, gather_blocks, part
-from eaad_filters.noise.gaussian import CODES_AN_OCTAVE, EVEN, MAP, GaussianNoise
+from eaad_filters.noise.model.gaussian import CODES_AN_OCTAVE, EVEN, MAP, GaussianNoise
+from eaad_filters.noise.sampling import Blocks, gather_blocks, part
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import EveryStep, Run

@@ -11,8 +11,8 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches.engine import search_window
 from eaad_filters.methods.registry import find_method
 from eaad_filters.noise.denoiser import remove_noise
-from eaad_filters.noise.gaussian import GaussianNoise
-from eaad_filters.noise.spectrum import Spectrum
+from eaad_filters.noise.model.gaussian import GaussianNoise
+from eaad_filters.noise.model.spectrum import Spectrum
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.run import Run
 

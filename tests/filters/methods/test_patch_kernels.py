@@ -18,8 +18,8 @@ from eaad_filters.methods.patches import blend, guided_mean, tiles
 from eaad_filters.methods.patches import engine as stages
 from eaad_filters.methods.patches.evidence import REACH
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
-from eaad_filters.noise.gaussian import MAP, GaussianNoise
-from eaad_filters.noise.spectrum import Spectrum
+from eaad_filters.noise.model.gaussian import MAP, GaussianNoise
+from eaad_filters.noise.model.spectrum import Spectrum
 
 WHITE = GaussianNoise(10)
 CORRELATED = GaussianNoise(10, Spectrum.of_correlation(([0.5, 0.1], [0.3], [-0.2])), varies=True)

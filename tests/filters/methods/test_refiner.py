@@ -9,11 +9,11 @@ from support.volumes import noisy_ball, rms
 import eaad
 from eaad_filters.core.blocks import Block
 from eaad_filters.core.grid import Grid
-from eaad_filters.methods.patches.features import Features
+from eaad_filters.methods.patches.feature_maps import FeatureMap
 from eaad_filters.methods.patches.refiner import WEIGHTS, refine
-from eaad_filters.methods.patches.refiner_clues import circumstances
-from eaad_filters.noise.gaussian import MAP, GaussianNoise
-from eaad_filters.noise.spectrum import Spectrum
+from eaad_filters.methods.patches.refiner_features import circumstances
+from eaad_filters.noise.model.gaussian import MAP, GaussianNoise
+from eaad_filters.noise.model.spectrum import Spectrum
 from eaad_filters.solver.memory_scene import MemoryScene
 
 NOISE = GaussianNoise(10, Spectrum.of_correlation(([0.4], [], [0.2])), varies=True)
@@ -80,13 +80,13 @@ def test_its_memory_is_what_it_declares_however_deep_the_volume():
 
 
 def test_no_plane_of_a_layer_is_made_twice(monkeypatch):
-    made, make = Counter(), Features.__init__
+    made, make = Counter(), FeatureMap.__init__
 
     def counting(features, shape, channels, fill, depth=3):
         make(
             features, shape, channels, lambda z, plane: (made.update([(features, z)]), fill(z, plane)), depth
         )
 
-    monkeypatch.setattr(Features, "__init__", counting)
+    monkeypatch.setattr(FeatureMap, "__init__", counting)
     refine_ball((7, 6, 151), threads=3)
     assert set(made.values()) == {1}

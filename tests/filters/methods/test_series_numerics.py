@@ -15,7 +15,7 @@ from eaad_filters.methods.series.likeness import average_alike
 from eaad_filters.methods.series.noise import SharedNoise
 from eaad_filters.methods.series.patches import local_estimate, patch_sides
 from eaad_filters.methods.series.sharing import share_structure
-from eaad_filters.noise.spectrum import Spectrum
+from eaad_filters.noise.model.spectrum import Spectrum
 
 sizes = st.integers(1, 40)
 

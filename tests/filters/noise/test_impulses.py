@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eaad_filters.core.grid import Grid
-from eaad_filters.noise.impulses import Impulses, find_impulses, impulse_blocks, remove_impulses
+from eaad_filters.noise.repair.impulses import Impulses, find_impulses, impulse_blocks, remove_impulses
 from eaad_filters.solver.memory_scene import MemoryScene
 
 

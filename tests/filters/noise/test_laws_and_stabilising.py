@@ -6,9 +6,9 @@ from support.volumes import apply_operator, rms
 
 from eaad.api.denoise import denoise
 from eaad.simulation.added_noise import add_noise
-from eaad_filters.noise.floors import Floor, clipping_response, magnitude_response
-from eaad_filters.noise.laws import Law
-from eaad_filters.noise.stabilising import Stabiliser, Table
+from eaad_filters.noise.model.floors import Floor, clipping_response, magnitude_response
+from eaad_filters.noise.model.laws import Law
+from eaad_filters.noise.model.stabiliser import Stabiliser, Table
 
 TRUTHS = np.array([0.0, 4, 15, 40, 120, 240])
 

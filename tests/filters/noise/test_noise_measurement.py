@@ -11,7 +11,7 @@ from eaad.api.denoise import measure_noise
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad_filters.core.grid import Grid
-from eaad_filters.noise.measuring import measure
+from eaad_filters.noise.measure.volume import measure
 from eaad_filters.solver.memory_scene import MemoryScene
 
 CLEAN = terraces()

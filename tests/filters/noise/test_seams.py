@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eaad_filters.noise.seams import without_seams
+from eaad_filters.noise.measure.seams import without_seams
 
 SHAPE = 6, 18, 17
 SEAMS = [[], [(5, 6), (11, 12)], [(5, 6), (10, 12)]]

@@ -10,7 +10,7 @@ from support.volumes import random_volume
 
 import eaad
 from eaad.jobs.batch.labels import holds_labels
-from eaad.volumes.supplies import ArraySupply, as_volume
+from eaad.volumes.sources import ArraySource, as_volume
 
 DATA = random_volume((9, 8, 7))
 LABELS = eaad.phantom("head", (48, 56, 48), labels=True).data
@@ -59,7 +59,7 @@ def test_images_of_whole_numbers_are_no_labels(kind):
     noisy = np.random.default_rng(0).poisson(0.2 if kind == "counts" else 30, LABELS.shape)
     outside = {"counts": noisy, "padded": -1024, "masked": 0, "constant": 0}[kind]
     data = np.where(LABELS == 3, noisy * (kind != "constant"), outside)
-    assert not holds_labels(ArraySupply(as_volume(data), kind))
+    assert not holds_labels(ArraySource(as_volume(data), kind))
 
 
 def test_sparse_counts_are_no_labels_even_with_a_count_in_the_corner(cli):

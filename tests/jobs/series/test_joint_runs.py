@@ -1,4 +1,4 @@
-"""A series of several groups and bricks gives the same bytes however it is run."""
+"""A series of several groups and chunks gives the same bytes however it is run."""
 
 import json
 from dataclasses import replace
@@ -12,7 +12,7 @@ from support.series import gain, normal, tissue_series
 
 import eaad
 from eaad.jobs.series import layout, runner, tasks
-from eaad.jobs.series.shelf import Shelf
+from eaad.jobs.series.frame_cache import FrameCache
 
 TRUTH = tissue_series((30, 16, 8), 8)
 NOISY = TRUTH + 10 * normal(TRUTH.shape)
@@ -24,7 +24,7 @@ COMMAND = "denoise", "in.nrrd", "out.nrrd", "--joint", "--mask", "mask.nrrd"
 def expected():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "MOST_FRAMES", 4)
-        patch.setattr(layout, "BRICK_BYTES", 340_000)
+        patch.setattr(layout, "CHUNK_BYTES", 340_000)
         yield eaad.denoise(NOISY, joint=True, mask=MASK, threads=1)
 
 
@@ -41,9 +41,9 @@ def run(cli, expected):
     return run
 
 
-def test_bricks_leave_no_seam(expected):
+def test_chunks_leave_no_seam(expected):
     found = layout.Layout.of(eaad.Volume.from_array(NOISY).header, True, False)
-    assert (len(found.groups), len(found.bricks)) == (2, 2)
+    assert (len(found.groups), len(found.chunks)) == (2, 2)
     assert gain(TRUTH[14:16, 2:], NOISY[14:16, 2:], expected[14:16, 2:]) > 4
 
 
@@ -57,8 +57,8 @@ def test_threads_and_side_outputs(run, expected):
     assert "joint=True" in eaad.read("out.nrrd").header.history[-1]
 
 
-def test_bricks_wait_on_disk_when_memory_is_short(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(runner.Groups, "shelf_bytes", 10**12)
+def test_chunks_wait_on_disk_when_memory_is_short(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(runner.Groups, "cache_bytes", 10**12)
     said, report = run("--scratch", "work")
     assert report["storage"] == "slabs"
     assert "no effect" not in said
@@ -70,13 +70,13 @@ def test_too_little_memory_is_refused_before_any_work(run, cli):
 
 
 def test_a_file_that_must_be_read_whole_is_named_as_the_cause(cli, monkeypatch):
-    monkeypatch.setattr(runner, "BRICK_BYTES", 1000)
+    monkeypatch.setattr(runner, "CHUNK_BYTES", 1000)
     np.save("in.npy", np.asfortranarray(NOISY.T))
     said = cli("denoise", "in.npy", "out.npy", "--joint", "--max-memory", "20MB", status=1).err
     assert "in.npy cannot be read volume by volume" in said
 
 
-def test_a_checkpoint_spares_the_finished_bricks(run, cli, monkeypatch):
+def test_a_checkpoint_spares_the_finished_chunks(run, cli, monkeypatch):
     work, calls = tasks.Task.__call__, []
 
     def failing_once(*arguments):
@@ -118,7 +118,7 @@ def test_a_long_series_is_the_same_on_any_threads():
     noisy = tissue_series((14, 12, 8), 16) + 10 * normal((14, 12, 8, 16))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "MOST_FRAMES", 16)
-        patch.setattr(layout, "BRICK_BYTES", 10**7)
+        patch.setattr(layout, "CHUNK_BYTES", 10**7)
         np.testing.assert_array_equal(*(eaad.denoise(noisy, joint=True, threads=each) for each in (1, 3)))
 
 
@@ -140,25 +140,25 @@ def test_the_hint_is_for_series_that_share_structure(cli):
 
 
 @given(st.tuples(*[st.integers(1, 3000)] * 2, st.integers(1, 200), st.integers(2, 5000)), st.booleans())
-def test_bricks_are_bounded_and_cover_the_series(shape, is_complex):
+def test_chunks_are_bounded_and_cover_the_series(shape, is_complex):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "MOST_FRAMES", 128)
-        patch.setattr(layout, "BRICK_BYTES", 160 * 10**6)
+        patch.setattr(layout, "CHUNK_BYTES", 160 * 10**6)
         shape = (*shape[:2], min(shape[2], 10**7 // (shape[0] * shape[1])), shape[3])
         header = replace(eaad.Volume.from_array(NOISY).header, shape=shape)
         found = layout.Layout.of(header, True, is_complex)
-    assert found.brick_voxels <= found.most_voxels
-    assert sum(np.prod(layout.shape_of(brick.core)) for brick in found.bricks) == np.prod(shape[:3])
+    assert found.chunk_voxels <= found.most_voxels
+    assert sum(np.prod(layout.shape_of(chunk.core)) for chunk in found.chunks) == np.prod(shape[:3])
     assert [frame for group in found.groups for frame in group] == list(range(shape[3]))
 
 
 @pytest.mark.parametrize("on_disk", [False, True])
-def test_a_shelf_turns_planes_into_bricks_and_back(on_disk, tmp_path):
+def test_a_cache_turns_planes_into_chunks_and_back(on_disk, tmp_path):
     frames, boxes = normal((3, 5, 4, 6)), [np.s_[0:3, 0:4, 0:6], np.s_[2:5, 0:4, 0:4], np.s_[2:5, 0:4, 3:6]]
-    shelf = Shelf(boxes, 3, "float32", tmp_path if on_disk else None)
+    cache = FrameCache(boxes, 3, "float32", tmp_path if on_disk else None)
     for frame in range(3):
         for planes in (range(4), range(4, 5)):
-            shelf.put_planes(frame, planes, frames[frame, planes.start : planes.stop])
+            cache.put_planes(frame, planes, frames[frame, planes.start : planes.stop])
     for number, box in enumerate(boxes):
-        np.testing.assert_array_equal(shelf.brick(number), frames[(slice(None), *box)])
-    np.testing.assert_array_equal(shelf.planes(1, range(1, 5)), frames[1, 1:])
+        np.testing.assert_array_equal(cache.chunk(number), frames[(slice(None), *box)])
+    np.testing.assert_array_equal(cache.planes(1, range(1, 5)), frames[1, 1:])

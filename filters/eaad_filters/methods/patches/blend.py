@@ -1,6 +1,6 @@
 """Corrects the mean of the DCT and non-local estimates, voxel by voxel, with a small network.
 
-The network only weighs the clues of `evidence`, which vanish on flat data and are bounded by the noise level.
+It only weighs the features of `evidence`, which vanish on flat data and are bounded by the noise level.
 `python -m benchmarks.training.blend` makes its weights, from volumes that no benchmark scores.
 """
 
@@ -24,7 +24,7 @@ from eaad_filters.methods.patches.engine import coarseness, flatness, guide_erro
 from eaad_filters.methods.patches.evidence import CORRECTIONS, REACH, evidence
 from eaad_filters.methods.patches.matrices import WIDEST, transform
 from eaad_filters.methods.patches.tiles import Tile, filled, tiles
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 
 if TYPE_CHECKING:
     from eaad_filters.compiler.jit.body import Array, Body
@@ -40,8 +40,8 @@ _VECTORS, _OUTPUTS = 3, 4
 
 def blend(grid: Grid, noise: GaussianNoise) -> Operator:
     compute = _Blend(grid, noise)
-    work_bytes = 4 * math.prod(compute.table_shape) + compute.clues.work_bytes + compute.copy_bytes
-    return Operator(compute.clues.reads, {U.name: "float32"}, compute.clues.reach, compute, work_bytes)
+    work_bytes = 4 * math.prod(compute.table_shape) + compute.features.work_bytes + compute.copy_bytes
+    return Operator(compute.features.reads, {U.name: "float32"}, compute.features.reach, compute, work_bytes)
 
 
 def circumstances(grid: Grid, noise: GaussianNoise) -> list[float]:
@@ -70,7 +70,7 @@ def _layer(values: Array, matrices: Array, results: Array, rectified: bool) -> N
 
 @routine
 def _correct(code: Body, table: Array, start: Word, stop: Word, scratch: Array, *matrices: Array) -> None:
-    """The table's rows are the result, the estimate, the noise's factor and the clues.
+    """The table's rows are the result, the estimate, the noise's factor and the features.
 
     `scratch` starts as ones.
     """
@@ -78,24 +78,24 @@ def _correct(code: Body, table: Array, start: Word, stop: Word, scratch: Array, 
     stages = [scratch.after(stage * scratch.shape[1]) for stage in range(len(matrices) + 1)]
     parts = range(0, step, code.lanes)
     for at in code.loop(start, stop, step):
-        for clue in code.loop(0, table.shape[0] - 3):
-            row = table.after((clue + 3) * pitch + at)
+        for feature in code.loop(0, table.shape[0] - 3):
+            row = table.after((feature + 3) * pitch + at)
             for part in parts:
-                stages[0].store(clue * step + part, row.load(part))
+                stages[0].store(feature * step + part, row.load(part))
                 row.prefetch(step + part)
         for number, matrix in enumerate(matrices, 1):
             _layer(stages[number - 1], matrix, stages[number], number < len(matrices))
         for place in code.loop(0, step, code.lanes):
             correction: Operand = 0
             for signed in range(0, CORRECTIONS * step, step):
-                clue_value, weight = (stages[end].load(place + signed) for end in (0, -1))
-                correction = code.hold(clue_value * weight + correction)
+                feature_value, weight = (stages[end].load(place + signed) for end in (0, -1))
+                correction = code.hold(feature_value * weight + correction)
             result = table.load(pitch + at + place) + table.load(2 * pitch + at + place) * correction
             table.store(at + place, maximum(minimum(result, GREY_LIMIT), -GREY_LIMIT))
 
 
 class _Blend:
-    """Clues take over a hundred bytes a voxel, so they are made for a box of the volume at a time."""
+    """Features take over a hundred bytes a voxel, so they are made for a box of the volume at a time."""
 
     def __init__(self, grid: Grid, noise: GaussianNoise) -> None:
         nx, ny, nz = grid.shape
@@ -105,18 +105,21 @@ class _Blend:
         height = min(max(len(tile.rows) for tile in self.tiles) + 2 * REACH, ny)
         self.box = Grid((width, height, nz))
         unit = guide_error(grid, noise)
-        middle, clues = evidence(self.box.shape, unit, noise.factor)
-        self.clues = sweep(
-            self.box, middle=middle, factor=noise.factor, **{f"clue{k}": clue for k, clue in enumerate(clues)}
+        middle, features = evidence(self.box.shape, unit, noise.factor)
+        self.features = sweep(
+            self.box,
+            middle=middle,
+            factor=noise.factor,
+            **{f"feature{k}": feature for k, feature in enumerate(features)},
         )
         self.table_shape = (
-            3 + len(clues),
+            3 + len(features),
             (math.ceil(min(_RUN, nz) * width * height / LANES) + _VECTORS | 1) * LANES,
         )
-        self.copy_bytes = 4 * len(self.clues.reads) * min(_RUN + 2 * REACH, nz) * width * height
+        self.copy_bytes = 4 * len(self.features.reads) * min(_RUN + 2 * REACH, nz) * width * height
         first, second, third = layers()
-        bias = [*circumstances(grid, noise), 1] @ first[len(clues) :]
-        self.matrices = _in_groups(np.vstack([first[: len(clues)], bias]), second, third * unit)
+        bias = [*circumstances(grid, noise), 1] @ first[len(features) :]
+        self.matrices = _in_groups(np.vstack([first[: len(features)], bias]), second, third * unit)
 
     def __call__(self, source: Block, target: Block) -> None:
         table = filled(self.table_shape)
@@ -126,12 +129,12 @@ class _Blend:
             box = self._box_around(tile)
             inner = tile.counted_from(box.columns.start, box.rows.start)
             for planes in runs(target.planes, _RUN):
-                near = source.cut(widened(planes, self.clues.reach, self.grid))
-                copies = {name: np.ascontiguousarray(box.of(near[name])) for name in self.clues.reads}
+                near = source.cut(widened(planes, self.features.reach, self.grid))
+                copies = {name: np.ascontiguousarray(box.of(near[name])) for name in self.features.reads}
                 shape = self.box.array_shape(len(planes))
                 rows = [row[: math.prod(shape)].reshape(shape) for row in table]
-                clues = Block(self.box, planes, dict(zip(self.clues.writes, rows[1:], strict=True)))
-                self.clues.compute(Block(self.box, near.planes, copies), clues)
+                features = Block(self.box, planes, dict(zip(self.features.writes, rows[1:], strict=True)))
+                self.features.compute(Block(self.box, near.planes, copies), features)
                 for z in range(len(planes)):
                     start, stop = ((z * height + y) * width for y in (inner.rows.start, inner.rows.stop))
                     _correct(table, start, stop, scratch, *self.matrices)

@@ -3,7 +3,7 @@
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.patches.engine import PILOT, SOURCE, STRIDE, add_pilot, wiener
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.scene import Scene
 
 _STRIDE = Parameter(

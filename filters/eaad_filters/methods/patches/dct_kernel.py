@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from eaad_filters.compiler.expr import LANES, Expr, Operand, where
 from eaad_filters.compiler.jit.routine import routine
 from eaad_filters.methods.patches.matrices import WIDEST, transform
-from eaad_filters.noise.gaussian import decoded
+from eaad_filters.noise.model.gaussian import decoded
 
 if TYPE_CHECKING:
     from eaad_filters.compiler.jit.body import Array, Body

@@ -5,9 +5,9 @@ from eaad_filters.core.parameters import Values
 from eaad_filters.methods.patches import dct_nlm
 from eaad_filters.methods.patches.engine import SOURCE
 from eaad_filters.methods.patches.refiner import refine
-from eaad_filters.methods.patches.refiner_clues import NOISY
+from eaad_filters.methods.patches.refiner_features import NOISY
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.scene import Scene
 
 

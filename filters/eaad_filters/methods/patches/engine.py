@@ -17,7 +17,7 @@ from eaad_filters.core.grid import Grid, Offset
 from eaad_filters.methods.patches.guided_mean import GUIDE, GUIDE_MEAN, guided_means
 from eaad_filters.methods.patches.matrices import WIDEST
 from eaad_filters.methods.patches.sliding_dct import Shrinkage, sliding_dct
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.scene import Scene
 
 PILOT = Stored("pilot")

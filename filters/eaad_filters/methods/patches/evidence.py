@@ -1,6 +1,6 @@
 """What the blending network sees of a voxel's surroundings.
 
-Every clue is a difference, in units of the noise, squashed into -1..1. So the blend does not depend on the
+Every feature is a difference, in units of the noise, squashed into -1..1. So the blend does not depend on the
 intensities' offset or scale, or on the order and direction of the axes.
 """
 
@@ -14,13 +14,16 @@ from eaad_filters.core.grid import Grid, along
 from eaad_filters.methods.patches.guided_mean import DRIFT, GUIDE, NARROW, WIDE
 
 CORRECTIONS = 16
-"""The first clues are signed and vanish on flat data. The network's result is a weighted sum of them."""
+"""The first features are signed and vanish on flat data. The network's result is a weighted sum of them."""
 REACH = 6
-"""How far the clues look, in voxels."""
+"""How far the features look, in voxels."""
 
 
 def evidence(shape: tuple[int, int, int], unit: float, factor: Expr) -> tuple[Expr, list[Expr]]:
-    """The mean of the DCT and non-local estimates, and the clues to its error. `factor` scales `unit`."""
+    """The mean of the DCT and non-local estimates, and the features that show its error.
+
+    `factor` scales `unit`.
+    """
     grid = Grid(shape)  # in voxels, whatever their size: the noise's grain is the voxel
 
     def blurred(field: Field, deviation: float) -> Field:

@@ -18,7 +18,7 @@ from eaad_filters.compiler.jit.routine import routine
 from eaad_filters.core.blocks import Block, Operator
 from eaad_filters.core.grid import Grid, Offset
 from eaad_filters.methods.patches.tiles import Tile, filled, ring_shape, tiles
-from eaad_filters.noise.gaussian import EVEN, MAP, decoded
+from eaad_filters.noise.model.gaussian import EVEN, MAP, decoded
 
 if TYPE_CHECKING:
     from eaad_filters.compiler.jit.body import Array, Body

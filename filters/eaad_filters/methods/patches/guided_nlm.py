@@ -5,7 +5,7 @@ from eaad_filters.core.parameters import Values
 from eaad_filters.methods.patches.engine import SOURCE, add_guided_means
 from eaad_filters.methods.patches.guided_mean import GUIDE, NARROW, RESULTS
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 from eaad_filters.solver.scene import Scene
 
 

@@ -18,7 +18,7 @@ from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches.engine import PILOT, add_pilot, wiener
-from eaad_filters.noise.description import Noise
+from eaad_filters.noise.model.noise import Noise
 from eaad_filters.solver.scene import Scene
 
 _FIRST, _DEPARTURE = Stored("first_estimate"), Stored("departure")

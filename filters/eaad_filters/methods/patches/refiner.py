@@ -1,6 +1,6 @@
 """A small U-Net that corrects the estimate of `dct-nlm`, given what that removed.
 
-It only weighs each voxel's clues, in units of the noise, and its correction is bounded by what was removed.
+It only weighs each voxel's features, in units of the noise. Its correction is bounded by what was removed.
 `python -m benchmarks.training.refiner` makes its weights.
 """
 
@@ -19,10 +19,10 @@ from eaad_filters.compiler.fields import GREY_LIMIT, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, split, widened
 from eaad_filters.core.grid import Grid
-from eaad_filters.methods.patches.features import Features
-from eaad_filters.methods.patches.refiner_clues import BLUR_REACH, circumstances, clues, leeway
+from eaad_filters.methods.patches.feature_maps import FeatureMap
+from eaad_filters.methods.patches.refiner_features import BLUR_REACH, circumstances, features, leeway
 from eaad_filters.methods.patches.tiles import Tile
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 
 WEIGHTS = Path(__file__).with_name("refiner.npz")
 
@@ -32,20 +32,20 @@ _REACH = 8 * _MIDDLE_BLOCKS + 12
 _TILE, _MARGIN = 224, 12
 """Within a plane it is cut off at fixed seams, beyond a margin in which its sight has faded."""
 _RUN = 8
-"""Planes whose clues are worked out together."""
+"""Planes whose features are worked out together."""
 _BYTES_A_COLUMN = 2200
-"""Of the rings and the clues, for each voxel of a tile's plane."""
+"""Of the rings and the features, for each voxel of a tile's plane."""
 
 
 def refine(grid: Grid, noise: GaussianNoise) -> Operator:
     compute = _Refine(grid, noise)
     area = math.prod(min(size, _TILE + 2 * _MARGIN) + 8 for size in grid.shape[:2])
-    reads = tuple(dict.fromkeys((U.name, *compute.clues(grid).reads)))
+    reads = tuple(dict.fromkeys((U.name, *compute.features(grid).reads)))
     return Operator(reads, {U.name: "float32"}, _REACH + BLUR_REACH, compute, _BYTES_A_COLUMN * area)
 
 
-class _Clues:
-    """The fields of `_Refine.clues` within a tile's box, for planes that are asked for in rising order."""
+class _Features:
+    """The fields of `_Refine.features` within a tile's box, for planes that are asked for in rising order."""
 
     def __init__(self, operator: Operator, source: Block, box: Tile, stop: int) -> None:
         self.operator, self.source, self.box, self.stop = operator, source, box, stop
@@ -68,8 +68,8 @@ class _Refine:
         bias = (weights["circumstances.weight"] * about).sum(axis=1) + weights["circumstances.bias"]
         self.stem = Layer(weights["stem.weight"], bias.round(5))
 
-    def clues(self, box: Grid) -> Operator:
-        formulas = {f"clue{n}": each for n, each in enumerate(clues(box.shape, self.noise))}
+    def features(self, box: Grid) -> Operator:
+        formulas = {f"feature{n}": each for n, each in enumerate(features(box.shape, self.noise))}
         return sweep(Grid(box.shape), deviation=self.noise.deviation, **leeway(box.shape), **formulas)
 
     def __call__(self, source: Block, target: Block) -> None:
@@ -86,10 +86,10 @@ class _Refine:
 
     def _corrections(self, source: Block, box: Tile, planes: range) -> Iterator[np.ndarray]:
         rows, columns, nz = len(box.rows), len(box.columns), self.grid.shape[2]
-        operator = self.clues(Grid((columns, rows, nz)))
-        # The network reads far ahead. Working its clues out twice costs less than keeping them so long.
+        operator = self.features(Grid((columns, rows, nz)))
+        # The network reads far ahead. Working its features out twice costs less than keeping them so long.
         ahead, here = (
-            _Clues(operator, source, box, widened(planes, reach, self.grid).stop) for reach in (_REACH, 0)
+            _Features(operator, source, box, widened(planes, reach, self.grid).stop) for reach in (_REACH, 0)
         )
 
         def see(z: int, target: np.ndarray) -> None:
@@ -97,7 +97,7 @@ class _Refine:
                 target[0, 1 : 1 + rows, 1 : 1 + columns, channel] = values
 
         shape = tuple(-(-size // 4) * 4 for size in (nz, rows, columns))
-        features = self._u_net(Features(shape, 4, see, depth=4))
+        features = self._u_net(FeatureMap(shape, 4, see, depth=4))
         for z in planes:
             if z == planes.start or z % 2 == 0:
                 weights = _layer("head")(features.plane(z // 2)[1:-1, 1:-1])
@@ -107,7 +107,7 @@ class _Refine:
             a, b, c, offset = weights[z % 2]
             yield ((a * seen[0] + b * seen[1] + c * seen[2] + offset) * deviation).clip(least, most)
 
-    def _u_net(self, seen: Features) -> Features:
+    def _u_net(self, seen: FeatureMap) -> FeatureMap:
         # The finer lattice is kept for as long as the blocks on the coarser one read ahead.
         half = _with_residual(seen.through(self.stem, 2), "before", depth=4 * _MIDDLE_BLOCKS + 2)
         quarter = half.through(_layer("down"), 2)
@@ -120,7 +120,7 @@ class _Refine:
             for y, x in itertools.product(range(2), repeat=2):
                 quarter.spread(_layer("up", (z % 2, y, x)), z // 2, target, y, x)
 
-        return _with_residual(Features(half.shape, self.stem.outputs, join), "after", depth=1)
+        return _with_residual(FeatureMap(half.shape, self.stem.outputs, join), "after", depth=1)
 
 
 def _cut(size: int) -> list[range]:
@@ -129,7 +129,7 @@ def _cut(size: int) -> list[range]:
     return [range(4 * part.start, min(4 * part.stop, size)) for part in parts]
 
 
-def _with_residual(features: Features, name: str, depth: int = 3) -> Features:
+def _with_residual(features: FeatureMap, name: str, depth: int = 3) -> FeatureMap:
     return features.with_residual(_layer(f"{name}.first"), _layer(f"{name}.second"), depth)
 
 

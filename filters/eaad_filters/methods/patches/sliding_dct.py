@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eaad_filters.calculus.cosines import dct_basis
 from eaad_filters.compiler.expr import LANES
 from eaad_filters.core.blocks import Block, Operator
 from eaad_filters.core.grid import Grid
@@ -17,8 +18,7 @@ from eaad_filters.methods.patches import dct_kernel
 from eaad_filters.methods.patches.dct_kernel import ALONG_X, ALONG_Y, ALONG_Z
 from eaad_filters.methods.patches.matrices import WIDEST
 from eaad_filters.methods.patches.tiles import Tile, filled, ring_shape, tiles
-from eaad_filters.noise.gaussian import EVEN, MAP, GaussianNoise
-from eaad_filters.noise.spectrum import dct_basis
+from eaad_filters.noise.model.gaussian import EVEN, MAP, GaussianNoise
 
 _WARINESS = 0.11
 

@@ -1,1 +1,1 @@
-"""Denoises the volumes of a series together. Arrays are [frame, z, y, x], and hold one brick of it."""
+"""Denoises the volumes of a series together. Arrays are [frame, z, y, x], and hold one chunk of it."""

@@ -1,4 +1,4 @@
-"""Looks at a denoised brick for what the user should be told: lost structure, and movement."""
+"""Looks at a denoised chunk for what the user should be told: lost structure, and movement."""
 
 from __future__ import annotations
 

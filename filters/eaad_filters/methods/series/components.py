@@ -1,4 +1,4 @@
-"""The principal components of a whole brick: volumes in which a spatial denoiser finds the most structure."""
+"""The principal components of a whole chunk: volumes in which a spatial denoiser finds the most structure."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.series.algebra import eigenvectors, product
 from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.noise.gaussian import MAP, GaussianNoise
-from eaad_filters.noise.level_map import encoded
+from eaad_filters.noise.model.gaussian import MAP, GaussianNoise
+from eaad_filters.noise.model.level_map import encoded
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
 from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
@@ -42,7 +42,7 @@ class Components:
         flat, weights = frames.reshape(len(frames), -1), weights.ravel()
         means = np.array([frame.mean(where=weights > 0, dtype=float) for frame in flat], np.float32)
         gram = np.zeros((len(frames),) * 2)
-        for part in voxel_chunks(len(weights)):
+        for part in voxel_runs(len(weights)):
             rows = np.ascontiguousarray(((flat[:, part] - means[:, np.newaxis]) * weights[part]).T)
             gram += product(rows, rows, transposed=True)
         (strengths,), (courses,) = eigenvectors(gram[np.newaxis])
@@ -51,7 +51,7 @@ class Components:
     def volumes(self, frames: np.ndarray, chosen: slice) -> np.ndarray:
         flat, courses = frames.reshape(len(frames), -1), self.courses[chosen]
         found = np.empty((len(courses), flat.shape[1]), np.float32)
-        for part in voxel_chunks(flat.shape[1]):
+        for part in voxel_runs(flat.shape[1]):
             found[:, part] = product(courses, flat[:, part] - self.means[:, np.newaxis])
         return found.reshape(-1, *frames.shape[1:])
 
@@ -97,5 +97,5 @@ def scene_of(volume: np.ndarray, live: np.ndarray, grid: Grid, threads: int = 1)
     return scene
 
 
-def voxel_chunks(voxels: int) -> list[slice]:
+def voxel_runs(voxels: int) -> list[slice]:
     return [slice(part.start, part.stop) for part in runs(range(voxels), _CHUNK)]

@@ -1,4 +1,4 @@
-"""Brings the frames of a brick to where they share one Gaussian noise, and back."""
+"""Brings the frames of a chunk to where they share one Gaussian noise, and back."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from eaad_filters.core.threads import Threads
 from eaad_filters.methods.series.components import Components, scene_of
 from eaad_filters.methods.series.measuring import Variance, first_guess, look_at_patches, weak_components
 from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.noise.description import Noise
-from eaad_filters.noise.laws import GAUSSIAN
-from eaad_filters.noise.measuring import Known, measure
-from eaad_filters.noise.spectrum import Spectrum
-from eaad_filters.noise.stabilising import Stabiliser, Table
+from eaad_filters.noise.measure.volume import Known, measure
+from eaad_filters.noise.model.laws import GAUSSIAN
+from eaad_filters.noise.model.noise import Noise
+from eaad_filters.noise.model.spectrum import Spectrum
+from eaad_filters.noise.model.stabiliser import Stabiliser, Table
 
 MANY = 16
 """From so many frames on, the noise is told from the signal by time. With fewer it is by its looks."""

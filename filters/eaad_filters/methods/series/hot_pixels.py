@@ -6,8 +6,8 @@ import numpy as np
 
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.series.components import scene_of
-from eaad_filters.noise.blocks import spread
-from eaad_filters.noise.hot_pixels import remove_hot_pixels
+from eaad_filters.noise.repair.hot_pixels import remove_hot_pixels
+from eaad_filters.noise.sampling import spread
 
 _PLANES = 16
 _RING = np.delete(np.indices((3, 3)).reshape(2, -1, 1) - 1, 4, axis=1)

@@ -1,6 +1,6 @@
 """Joins three views of a series, so that neither decibels nor small signals are lost.
 
-The denoised components of the whole brick have the least error, but miss what happens in a few voxels only.
+The denoised components of the whole chunk have the least error, but miss what happens in a few voxels only.
 Some of that stands out in what they removed, and is put back. The local estimate has more noise, and
 takes over where something is still missing.
 """
@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.components import Engine, denoised_components, voxel_chunks
+from eaad_filters.methods.series.components import Engine, denoised_components, voxel_runs
 from eaad_filters.methods.series.noise import SharedNoise
 from eaad_filters.methods.series.patches import local_estimate
 from eaad_filters.methods.series.refining import refine
@@ -31,11 +31,11 @@ _POOLED = 23
 def denoise_together(
     frames: np.ndarray, noise: SharedNoise, grid: Grid, engine: Engine, threads: Threads
 ) -> int:
-    """`frames` becomes the result. Gives how many components of the whole brick stood out."""
+    """`frames` becomes the result. Gives how many components of the whole chunk stood out."""
     components, volumes = denoised_components(frames, noise, grid, engine, threads)
     refine(components, volumes, frames, noise, grid, threads)
     flat, width = volumes.reshape(len(volumes), -1), _width(grid)
-    parts, removed = voxel_chunks(flat.shape[1]), frames.reshape(len(frames), -1)
+    parts, removed = voxel_runs(flat.shape[1]), frames.reshape(len(frames), -1)
     rows, left = np.zeros(removed.shape[::-1], np.float32), None
     if len(frames) >= _LEAST_FOR_PATCHES:
         local, left = local_estimate(frames, noise, threads)

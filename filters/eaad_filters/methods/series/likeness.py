@@ -16,7 +16,7 @@ from eaad_filters.core.threads import Threads
 from eaad_filters.methods.patches.engine import guide_error, search_window
 from eaad_filters.methods.series.algebra import padded
 from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.noise.gaussian import GaussianNoise
+from eaad_filters.noise.model.gaussian import GaussianNoise
 
 MOST_COMPARED = 8
 

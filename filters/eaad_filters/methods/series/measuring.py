@@ -1,6 +1,6 @@
 """Measures the noise of a long series from what its patches leave over.
 
-The first guess comes from weak components of the whole brick, and errs on the high side. Each look at the
+The first guess comes from weak components of the whole chunk, and errs on the high side. Each look at the
 patches through it finds more of the signal, and so a lower level.
 """
 
@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from eaad_filters.calculus.cosines import SIDE, dct_basis
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.series.algebra import product
 from eaad_filters.methods.series.components import Components
 from eaad_filters.methods.series.noise import SharedNoise
 from eaad_filters.methods.series.patches import patches
-from eaad_filters.noise.spectrum import LEAST_VARIANCE, SIDE, Spectrum, dct_basis
+from eaad_filters.noise.model.spectrum import LEAST_VARIANCE, Spectrum
 
 Variance = Callable[[np.ndarray], np.ndarray]
 

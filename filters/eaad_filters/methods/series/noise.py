@@ -1,4 +1,4 @@
-"""The noise that all frames of a brick share, once each is stabilised and scaled."""
+"""The noise that all frames of a chunk share, once each is stabilised and scaled."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eaad_filters.noise.spectrum import Spectrum, transformed
+from eaad_filters.noise.model.spectrum import Spectrum, transformed
 
 
 @dataclass(frozen=True)

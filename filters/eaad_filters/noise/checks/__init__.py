@@ -1,0 +1,1 @@
+"""What a run can tell of its own work."""

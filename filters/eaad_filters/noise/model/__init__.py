@@ -1,0 +1,1 @@
+"""What noise is: a law, a map and a spectrum. Nothing here measures."""

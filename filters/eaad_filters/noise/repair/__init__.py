@@ -1,0 +1,1 @@
+"""What is mended before the noise is measured: padding, impulses and hot pixels."""

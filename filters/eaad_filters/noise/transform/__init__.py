@@ -1,0 +1,1 @@
+"""The way to even, Gaussian noise, and the way back."""
