@@ -1,5 +1,7 @@
 import pickle
+import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,3 +165,25 @@ def test_a_cache_that_cannot_be_written_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path / "file" / "cache"))
     cache.keep("key", b"machine code")
     assert cache.fetch("key") is None
+
+
+@pytest.mark.parametrize("setting", ["DISABLE_JIT", "BOUNDSCHECK", "DUMP_IR"])
+def test_numbas_debugging_settings_are_not_for_eaads_kernels(tmp_path, monkeypatch, capsys, setting):
+    def count(values):
+        values[0] += 1
+
+    monkeypatch.setenv("EAAD_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(loader, "_addresses", {})
+    monkeypatch.setattr(f"numba.core.config.{setting}", 1)
+    kernel(count)(values := np.ones(1, np.float32))
+    assert (values[0], capsys.readouterr().out) == (2, "")
+    assert getattr(sys.modules["numba.core.config"], setting) == 1
+
+
+def test_an_untested_llvmlite_is_refused_and_pip_would_not_install_it(monkeypatch):
+    (major, first), (_, last) = loader.TESTED_LLVMLITE
+    project = (Path(__file__).parents[3] / "pyproject.toml").read_text()
+    assert f'"llvmlite>={major}.{first},<{major}.{last + 1}"' in project
+    monkeypatch.setattr("llvmlite.__version__", f"{major}.{last + 1}.0")
+    with pytest.raises(OSError, match=r"MCJIT.*pip install"):
+        loader._engine.__wrapped__()

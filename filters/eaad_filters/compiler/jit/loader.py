@@ -6,11 +6,13 @@ Every entry point is `void(int64 *words)`.
 from __future__ import annotations
 
 import ctypes
+import errno
 import functools
 import gc
 import hashlib
 import logging
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -26,6 +28,9 @@ from eaad_filters.compiler.jit.processor import processor, target_machine
 
 if TYPE_CHECKING:
     from eaad_filters.compiler.jit.machine_code import Emit
+
+TESTED_LLVMLITE = (0, 45), (0, 50)
+"""The first and the last release, as in pyproject.toml. LLVM means to drop MCJIT, which runs every filter."""
 
 _log = logging.getLogger("eaad.compile")
 
@@ -71,8 +76,22 @@ def _compile(emit: Emit, symbol: str) -> bytes:
             gc.enable()
 
 
+def _require_tested_llvmlite() -> None:
+    first, last = (".".join(map(str, each)) for each in TESTED_LLVMLITE)
+    release = tuple(map(int, re.findall(r"\d+", llvmlite.__version__)[:2]))
+    is_allowed = TESTED_LLVMLITE[0] <= release <= TESTED_LLVMLITE[1]
+    if not (is_allowed and hasattr(llvm, "create_mcjit_compiler")):
+        raise OSError(
+            errno.ENOTSUP,
+            f"eaad runs its filters through MCJIT, as in llvmlite {first} to {last}, and llvmlite "
+            f"{llvmlite.__version__} is installed. Upgrade eaad, or run "
+            f'`pip install numba "llvmlite=={last}.*"`',
+        )
+
+
 @functools.cache
 def _engine() -> Any:
+    _require_tested_llvmlite()
     try:
         llvm.check_jit_execution()
     except OSError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -14,16 +15,39 @@ from eaad_filters.compiler.jit.instructions import VOID, call
 from eaad_filters.compiler.jit.rewriting import OPTIONS, for_width
 from eaad_filters.compiler.jit.unpack import unpacking
 
+_DEBUGGING = re.compile(
+    r"DISABLE_JIT|BOUNDSCHECK|DEBUG.*|DUMP_.*|TRACE|ANNOTATE|NRT_STATS|JIT_COVERAGE|EXTEND_VARIABLE_LIFETIMES"
+)
+
 
 def emit_kernel(
     builder: Any, lanes: int, function: Callable[..., None], kinds: tuple[Any, ...], quickly: bool
 ) -> Any:
     """Emits a call of the kernel, and gives the module that defines it."""
-    entry = unpacking(for_width(function, lanes), kinds)
-    with _only_lowering() if quickly else nullcontext():
+    with _without_debugging(), _only_lowering() if quickly else nullcontext():
+        entry = unpacking(for_width(function, lanes), kinds)
         compiled = numba.cfunc(types.void(types.CPointer(types.int64)), **OPTIONS)(entry)
     call(builder, compiled.native_name, VOID, builder.function.args[0])
     return llvm.parse_assembly(compiled.inspect_llvm())
+
+
+@contextmanager
+def _without_debugging() -> Iterator[None]:
+    """Numba's debugging settings are meant for the user's own code.
+
+    Here they would call a runtime that is not there, print into a piped volume, or get into the cache.
+    """
+    from numba.core import config
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with global_compiler_lock:
+        config.reload_config()
+        on = {name: value for name, value in vars(config).items() if _DEBUGGING.fullmatch(name) and value}
+        vars(config).update({name: "none" if isinstance(value, str) else 0 for name, value in on.items()})
+        try:
+            yield
+        finally:
+            vars(config).update(on)
 
 
 @contextmanager
