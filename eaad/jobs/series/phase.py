@@ -13,7 +13,13 @@ from eaad.errors import DataError
 _TURN = 2 * math.pi
 _USUAL_TURNS = (360.0, 1000 * _TURN, *(2.0**bits for bits in range(8, 17)))
 """Degrees, milliradians, and the ranges of integers."""
+_UNIT_TURNS = (1.0, 0.0), (1.0, -0.5), (2.0, -1.0), (2.0, 0.0)
+"""Phase in turns or in units of π, each with where it begins."""
 _NEARLY = 0.9
+
+
+def _largest_step(values: np.ndarray) -> float:
+    return max(np.nan_to_num(abs(np.diff(values, axis=axis))).max(initial=0) for axis in range(3))
 
 
 @dataclass(frozen=True)
@@ -26,17 +32,23 @@ class PhaseUnits:
     def of(cls, parts: Iterable[np.ndarray], name: str) -> PhaseUnits:
         """A phase that wraps jumps by a whole turn somewhere, which shows what a turn is."""
         low, high, jump, whole = math.inf, -math.inf, 0.0, True
+        inner_jump = 0.0
         for frame in (frame for part in parts for frame in part):
             if (finite := np.isfinite(frame)).any():
                 values = np.where(finite, frame, np.nan).astype(float)
                 low, high = min(low, float(np.nanmin(values))), max(high, float(np.nanmax(values)))
-                steps = (np.nan_to_num(abs(np.diff(values, axis=axis))).max(initial=0) for axis in range(3))
-                jump, whole = max(jump, *steps), whole and not (values[finite] % 1).any()
+                jump, whole = max(jump, _largest_step(values)), whole and not (values[finite] % 1).any()
+                values[values == 0] = np.nan  # The step onto a masked background is no wrap.
+                inner_jump = max(inner_jump, _largest_step(values))
         span, size = high - low, max(-low, high)
         wraps = span > 0 and jump > _NEARLY * span
         # A header's scale factor may have shrunk the turn; its two ends are then equally far from 0.
         if wraps and span < 0.1 and abs(low + high) < 0.02 * span:
             return cls(span, low)
+        for turn, start in _UNIT_TURNS:
+            is_within = start - turn / 1000 <= low and high <= start + 1.001 * turn
+            if is_within and inner_jump > _NEARLY * turn:
+                return cls(turn, start)
         if size <= 1.001 * _TURN:
             return cls(_TURN, None if span > 1.001 * _TURN else 0.0 if high > 1.001 * math.pi else -math.pi)
         for turn in _USUAL_TURNS:

@@ -68,6 +68,8 @@ def test_a_batch_of_complex_data_resumes_and_notices_another_phase(cli, name):
         (0, 2 * np.pi, False),
         (0, 4096, True),
         (-180, 360, False),
+        (-1, 2, False),
+        (0, 1, False),
         (-0.0037, 0.0074, False),
     ],
 )
@@ -75,6 +77,10 @@ def test_the_units_of_a_phase_are_found(low, turn, whole):
     phase = (np.angle(NOISY.T) / (2 * np.pi) % 1) * turn + low
     units = PhaseUnits.of([np.floor(phase) if whole else phase], "phase")
     assert (units.turn, units.low) == pytest.approx((turn, low), rel=1e-3)
+
+
+def test_the_edge_of_a_mask_is_no_wrap():
+    assert PhaseUnits.of([(X > 7).T * (1 - 0.01 * Y.T)], "phase").turn == 2 * np.pi
 
 
 def test_an_unwrapped_phase_is_in_radians_and_unknown_units_are_refused():
