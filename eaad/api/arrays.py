@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from eaad.api.images import unwrap
 from eaad.errors import ParameterError, no_effect
 from eaad.jobs.series.choosing import filtering_for
 from eaad.jobs.series.modes import is_joint
 from eaad.running.job import Job, SideOutput
 from eaad.running.settings import Settings
 from eaad.volumes.files import warn
+from eaad.volumes.images import unwrap
 from eaad.volumes.sources import ArraySource, as_volume, like
 from eaad_filters.solver.greyscale import MASK
 from eaad_formats import SeriesAxis, Volume

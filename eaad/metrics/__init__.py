@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -130,8 +131,8 @@ class Evaluation:
 
 
 def evaluate(
-    reference: Volume | np.ndarray,
-    test: Volume | np.ndarray,
+    reference: Volume | np.ndarray | Any,
+    test: Volume | np.ndarray | Any,
     *,
     repeat: Volume | np.ndarray | None = None,
     mask: Volume | np.ndarray | None = None,
@@ -148,7 +149,8 @@ def evaluate(
     infinite in either volume take no part in any score.
 
     Args:
-        reference: The truth: a `Volume`, or an array indexed [x, y], [x, y, z] or [x, y, z, ...].
+        reference: The truth: a `Volume`, an image of nibabel or SimpleITK, or an array indexed [x, y],
+            [x, y, z] or [x, y, z, ...].
         test: The volume to score, on the same grid.
         repeat: The noisy volume that `test` was made from. `reference` is then no truth, but an independent
             acquisition of the same thing. MSE, PSNR and SNR are estimates of the true ones, and come with

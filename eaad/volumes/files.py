@@ -60,7 +60,7 @@ def read(
 
 def write(
     path: str | os.PathLike[str],
-    volume: Volume | np.ndarray,
+    volume: Volume | np.ndarray | Any,
     *,
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike = "same",
@@ -76,7 +76,7 @@ def write(
 
     Args:
         path: The file, or with `format` the folder.
-        volume: A `Volume`, or an array indexed [x, y, z, ...].
+        volume: A `Volume`, an image of nibabel or SimpleITK, or an array indexed [x, y, z, ...].
         spacing: The voxel size, in place of the volume's own.
         dtype: Another storage type. Values are rounded and clipped, with a warning that counts them.
         compress: Compress NRRD, MetaImage, TIFF or HDF5.

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
+from eaad.volumes.images import unwrap, with_units
 from eaad_formats import Header, Volume, VolumeFileError, gather_blocks, is_special
 
 _BLOCK_VOXELS = 2**20
@@ -40,7 +41,8 @@ def as_volume(
     *,
     allow_complex: bool = False,
 ) -> Volume:
-    """A checked volume from a `Volume` or an array indexed [x, y], [x, y, z] or [x, y, z, ...]."""
+    """A checked volume from a `Volume`, another library's image, or an array indexed [x, y, z, ...]."""
+    data = with_units(unwrap(data)[0], data)
     array = np.asanyarray(data.data if isinstance(data, Volume) else data)
     if array.dtype.kind not in "biuf" + "c" * allow_complex or array.ndim < 2 or not array.size:
         raise DataError(
@@ -102,8 +104,9 @@ def gather(source: VolumeSource) -> Volume:
 
 
 def like(given: Any, result: Volume) -> Any:
-    """The result as the kind of object that the caller gave: a `Volume`, or an array of that shape."""
-    return result if isinstance(given, Volume) else result.data.reshape(np.shape(given))
+    """The result as the kind of object that the caller gave: a `Volume`, an image, or an array."""
+    data, restore = unwrap(given)
+    return restore(result if isinstance(data, Volume) else result.data.reshape(np.shape(data)))
 
 
 def rereadable(source: VolumeSource, path: str) -> VolumeSource:

@@ -74,4 +74,23 @@ def test_both_functions_take_both_spellings_of_lambda():
 def test_neither_library_is_imported_for_an_array():
     script = "import sys; from eaad.api.arrays import unwrap; unwrap([[1]]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "eaad.api.images" in loaded and not {"nibabel", "SimpleITK"} & set(loaded)
+    assert "eaad.volumes.images" in loaded and not {"nibabel", "SimpleITK"} & set(loaded)
+
+
+def test_what_a_filter_returns_can_be_written_scored_and_corrupted(tmp_path):
+    image = nib.Nifti1Image(np.stack([DATA, DATA], -1).astype("f4"), placed().affine)
+    image.header.set_xyzt_units("mm", "sec")
+    image.header["pixdim"][4] = 2.5
+    result = smooth(image)
+    eaad.write(tmp_path / "a.nii", result)
+    saved = nib.load(tmp_path / "a.nii")
+    same(np.asarray(saved.dataobj), np.asarray(result.dataobj))
+    np.testing.assert_allclose(saved.affine, image.affine, atol=1e-5)
+    assert (saved.header.get_xyzt_units(), saved.header["pixdim"][4]) == (("mm", "sec"), 2.5)
+    error = np.mean((result.get_fdata() - image.get_fdata()) ** 2)
+    assert eaad.evaluate(image, result, mask=nib.Nifti1Image(MASK + 1, image.affine)).mse == pytest.approx(
+        error
+    )
+    assert isinstance(eaad.add_noise(image, "gaussian", 1, seed=0), nib.Nifti1Image)
+    eaad.write(tmp_path / "b.nrrd", sitk.GetImageFromArray(DATA.T))
+    same(eaad.read(tmp_path / "b.nrrd").data, DATA)
