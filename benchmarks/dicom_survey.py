@@ -2,7 +2,7 @@
 
     python benchmarks/dicom_survey.py FOLDER... [--all]
 
-Reading: the corners, and the voxels of each volume in turn, against dcm2niix's NIfTI.
+Reading: the corners, and the voxels of each volume in turn and the diffusion gradients, against dcm2niix's.
 Writing: dcm2niix and GDCM (in SimpleITK) must place the derived series as they place its source, and
 dciodvfy, from Debian's dicom3tools, must find no error that the source lacks. Exits with 1 on any fault.
 """
@@ -79,6 +79,40 @@ def compare(volume: eaad.Volume, data: np.ndarray, affine: np.ndarray) -> tuple[
     return f"corners are {error:.2g} voxels apart" if error > TOLERANCE else "", error
 
 
+def gradients_in_space(image: Path) -> np.ndarray:
+    """A row for each volume: b, and the direction in RAS, from FSL's tables beside the image."""
+    axes = nibabel.load(image).affine[:3, :3]
+    vectors = np.loadtxt(image.with_suffix(".bvec"), ndmin=2) * [[-np.sign(np.linalg.det(axes))], [1], [1]]
+    return np.c_[
+        np.loadtxt(image.with_suffix(".bval"), ndmin=1), (axes / np.linalg.norm(axes, axis=0) @ vectors).T
+    ]
+
+
+def compare_gradients(volume: eaad.Volume, source: Path) -> tuple[str, float | None]:
+    """The fault, if any, and the largest angle in degrees. A direction and its opposite are the same."""
+    with tempfile.TemporaryDirectory() as out:
+        subprocess.run(
+            ["dcm2niix", "-z", "n", "-f", "x", "-o", out, source], capture_output=True, check=False
+        )
+        tables = [gradients_in_space(path.with_suffix(".nii")) for path in Path(out).glob("x*.bvec")]
+        if not any(table[:, 1:].any() for table in tables):
+            return "", None
+        eaad.write(Path(out, "ours.nii"), volume)
+        if not Path(out, "ours.bvec").exists():
+            return "its gradients are lost", None
+        ours = gradients_in_space(Path(out, "ours.nii"))
+    angle = 0.0
+    for table in tables:  # dcm2niix leaves out trace images, and parts magnitude from phase.
+        own, theirs = (each[each[:, 1:].any(axis=1) & (each[:, 0] > 0)] for each in (ours, table))
+        if len(own) % len(theirs) or not np.allclose(own[: len(theirs), 0], theirs[:, 0], atol=0.51):
+            return "its b-values differ", None
+        crossed = np.cross(
+            own[: len(theirs), 1:], theirs[:, 1:] / np.linalg.norm(theirs[:, 1:], axis=1)[:, None]
+        )
+        angle = max(angle, np.degrees(np.arcsin(np.linalg.norm(crossed, axis=1).clip(0, 1))).max())
+    return f"gradients are {angle:.2g}° apart" if angle > 0.5 else "", angle
+
+
 def with_gdcm(folder: Path) -> np.ndarray:
     """The size and geometry of each file, sorted, as it does not join mosaics or repeats."""
     rows = []
@@ -93,9 +127,10 @@ def with_gdcm(folder: Path) -> np.ndarray:
 
 def validator_errors(paths: list[Path]) -> set[str]:
     outputs = (subprocess.run(["dciodvfy", path], capture_output=True, check=False).stderr for path in paths)
-    return {
-        line for text in outputs for line in text.decode("latin-1").splitlines() if line.startswith("Error")
-    }
+    lines = (line for text in outputs for line in text.decode("latin-1").splitlines())
+    # The standard lets a derived image keep these modules, and dciodvfy does not.
+    allowed = "may not be present otherwise.*Module=<(MRPulseSequence|BulkMotionSynchronization)>"
+    return {line for line in lines if line.startswith("Error") and not re.search(allowed, line)}
 
 
 def check_derived(volume: eaad.Volume, source: Path, theirs: list[tuple[np.ndarray, np.ndarray]]) -> str:
@@ -133,11 +168,14 @@ def survey(paths: list[Path], scratch: Path) -> tuple[str, str, float]:
         results = [("" if "corners" in fault and error < TOLERANCE else fault, error) for fault, _ in results]
     if faults := [fault for fault, _ in results if fault]:
         return "DIFFERS", faults[0], 0
+    fault, angle = compare_gradients(volume, source)
+    if fault:
+        return "DIFFERS", fault, 0
     if fault := check_derived(volume, source, theirs):
         return "WRITTEN WRONGLY", fault, 0
     return (
         "agrees" if results else "has no position, or dcm2niix does not open it",
-        "",
+        "" if angle is None else f"gradients within {angle:.2g}°",
         max((error for _, error in results), default=0),
     )
 

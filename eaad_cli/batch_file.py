@@ -13,10 +13,16 @@ from typing import Any
 from eaad.errors import DataError
 from eaad.jobs.batch import bids
 from eaad.jobs.batch.finding import absolute
-from eaad.jobs.batch.finished import ForeignOutput, what_is_unfinished, what_looks_unfinished
+from eaad.jobs.batch.finished import (
+    Expected,
+    ForeignOutput,
+    require_same_making,
+    what_is_unfinished,
+    what_looks_unfinished,
+)
 from eaad.jobs.batch.labels import holds_labels, is_named_like_labels
 from eaad.jobs.batch.overview import findings_of, look_at
-from eaad.jobs.batch.receipts import Receipt, fingerprint, fingerprint_of_output, path_from
+from eaad.jobs.batch.receipts import Receipt, files_beyond_fingerprint, fingerprint, hash_of_files, place_of
 from eaad.jobs.series.choosing import filtering_for
 from eaad.running.filtering import Filtering
 from eaad.running.settings import Settings
@@ -28,9 +34,11 @@ from eaad_cli.options import relay_notes
 from eaad_cli.output import to_json
 from eaad_cli.paths import OTHER_PATHS, SIDE_INPUTS, SIDE_OUTPUTS, changed_paths, named_paths
 from eaad_cli.reading import Reader
-from eaad_formats import check_path, split_suffix
-from eaad_formats.core import companions
+from eaad_formats import check_path, output_set, sidecars_of
+from eaad_formats.core.atomic import keep_if_equal, write_small
+from eaad_formats.core.output_set import real_path
 from eaad_formats.core.registry import own_the_process
+from eaad_formats.core.staging import path_from, tidy
 
 # Every other option counts as a setting, so a new one is verified without being named here.
 _NO_SETTINGS = {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS, "force", "threads", "max_memory", "scheduler"}
@@ -38,7 +46,7 @@ _NO_SETTINGS = {*SIDE_INPUTS, *SIDE_OUTPUTS, *OTHER_PATHS, "force", "threads", "
 
 def run_task(task: Task) -> dict[str, Any]:
     """The line of the summary. It raises only when it is interrupted."""
-    started, console.quiet = time.perf_counter(), task.quiet
+    started, console.quiet, console.debug = time.perf_counter(), task.quiet, task.debug
     relay_notes()
     if not task.folder:  # a cluster's worker is not ours alone
         own_the_process()
@@ -76,7 +84,8 @@ def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
         return _left_out(source, kind)
     if source.exists() and not (source.is_file() or source.is_dir()):
         raise DataError(f"{source} is a pipe or a device, and a batch reads its inputs more than once")
-    options, beside = dict(task.options), _beside(task)
+    options = dict(task.options)
+    tidy(real_path(target))
     job, reader = command.take_job(options), Reader.take(options)
     with ExitStack() as stack:
         paths = {"input": task.source} | {role: task.options.get(role) for role in SIDE_INPUTS}
@@ -92,20 +101,41 @@ def _process(task: Task, command: Any) -> tuple[str, dict[str, Any]]:
         parameters = job.parameters(grid_of(inputs["input"].header, options["ignore_spacing"]))
         reading = {"spacing": reader.spacing, "lattice": reader.lattice, **reader.layout}
         others = {name: value for name, value in options.items() if name not in _NO_SETTINGS}
+        files = files_beyond_fingerprint(inputs["input"])
         receipt = Receipt(
             path_from(target.parent, source),
             _stated({"command": task.command, **others, **reading, **parameters}),
             {role: fingerprint(volume) for role, volume in inputs.items()},
             job.revision,
+            input_files=hash_of_files(files) if files else None,
         )
-        if task.resume and os.path.lexists(target):
+        inherited = bids.sidecars_of(task.data_set, absolute(source), target) if task.data_set else {}
+        copies = sidecars_of(target, inputs["input"].header, format=options["format"])
+        # A run that has got this far replaces only what is unfinished, or what the user has allowed.
+        is_begun = task.resume and (os.path.lexists(target) or Receipt.of(target) is not None)
+        if is_begun:
             settings = Settings(options["intensity_range"], options["ignore_spacing"], options["dtype"])
             filtering = filtering_for(job, inputs["input"], settings, inputs.get("mask"))
-            if facts := _finished(task, command, receipt, beside, filtering):
-                _write_sidecars(task, force=False)
+            if facts := _finished(task, command, receipt, filtering, copies, inherited):
+                if facts["verified"] and not _vouches_for(target, files):
+                    facts["verified"] = False
+                for path in (path for path in inherited if not path.exists()):
+                    write_small(path, inherited[path], force=True)
                 return "skipped", facts
     console.warn([f"{source} looks like a label volume or a mask, whose values smoothing mixes."] * is_labels)
-    return "done", {"report": _filter(task, command, receipt, beside)}
+    more = {path: content for path, content in inherited.items() if copies.get(path) != content}
+    return "done", {"report": _filter(task, command, receipt, more, options["force"] or is_begun)}
+
+
+def _vouches_for(target: Path, input_files: list[Path]) -> bool:
+    """A version 1 receipt knows some inputs by their voxels alone, so it holds while they are untouched."""
+    if (receipt := Receipt.of(target)) and receipt.input_files:
+        return True
+    return not any(_is_newer(path, place_of(target)) for path in input_files)
+
+
+def _is_newer(path: Path, other: Path) -> bool:
+    return path.stat().st_mtime_ns > other.stat().st_mtime_ns
 
 
 def _for_the_overview(task: Task) -> dict[str, Any]:
@@ -114,15 +144,6 @@ def _for_the_overview(task: Task) -> dict[str, Any]:
     with console.collecting(), reader.open(task.source, allow_complex=True) as source:
         seen = look_at(source, target, task.options["dtype"], task.thumbnail_side)
     return seen | {"found": (receipt := Receipt.of(target)) and receipt.found}
-
-
-def _beside(task: Task) -> dict[str, Path]:
-    """The files whose change or loss means that the work is done again: side outputs, and sidecars."""
-    paths = [*map(Path, named_paths(task.options, SIDE_OUTPUTS))]
-    sidecars = (Path(split_suffix(task.source)[0] + suffix) for suffix in companions.SUFFIXES)
-    return {path.name: path for path in paths} | {
-        f"input{path.suffix}": path for path in sidecars if path.is_file()
-    }
 
 
 def _left_out(source: Path, kind: str) -> tuple[str, dict[str, Any]]:
@@ -139,24 +160,39 @@ def _stated(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _finished(
-    task: Task, command: Any, wanted: Receipt, beside: dict[str, Path], filtering: Filtering
+    task: Task,
+    command: Any,
+    wanted: Receipt,
+    filtering: Filtering,
+    copies: dict[Path, bytes],
+    inherited: dict[Path, bytes],
 ) -> dict[str, Any] | None:
     """What the summary says of a finished output; None if it is to be made again."""
-    target = Path(task.target)
+    target, side_outputs = Path(task.target), [*map(Path, named_paths(task.options, SIDE_OUTPUTS))]
     if Path(task.source).resolve() == target.resolve():
         raise DataError(f"{target} is its own output, so it cannot count as finished. Choose another folder.")
     found = Receipt.of(target)
     try:
-        if found:
-            cause = what_is_unfinished(found, wanted, target, beside, filtering.header)
+        if found and found.outputs is not None:
+            if target.exists():
+                require_same_making(found, wanted, target)
+            listed = {name for files in found.outputs.values() for name in files}
+            sidecars = copies | {p: text for p, text in inherited.items() if p.name in listed or p in copies}
+            sidecars = {path: text for path, text in sidecars.items() if path not in side_outputs}
+            expected = Expected(target, filtering.header, sidecars, side_outputs)
+            cause = what_is_unfinished(found.outputs, expected)
         else:
             cause = what_looks_unfinished(filtering, _defaults(command, filtering), target)
+            # Version 1 wrote a receipt before the work. An output that is older is not that run's.
+            if found and not cause and not _is_newer(place_of(target), target):
+                cause = f"the run that wrote {target} did not end"
+            found = None
     except ForeignOutput:
         if not task.options["force"]:
             raise
         return None
     if cause:
-        console.warn([f"{cause}, so it is made again."])
+        console.warn([f"{cause}, so it is made again."] * target.exists())
         return None
     if found and found.revision != wanted.revision:
         console.warn(
@@ -172,26 +208,23 @@ def _defaults(command: Any, filtering: Filtering) -> dict[str, Any]:
     return command.take_job(options).parameters(filtering.grid)
 
 
-def _filter(task: Task, command: Any, receipt: Receipt, beside: dict[str, Path]) -> dict[str, Any]:
+def _filter(
+    task: Task, command: Any, receipt: Receipt, sidecars: dict[Path, bytes], force: bool
+) -> dict[str, Any]:
+    """The receipt is one of the output set, so it always tells of the files that are there."""
     target, options = Path(task.target), dict(task.options)
-    # What lies there is unfinished, or the user has allowed it to be replaced.
-    options["force"] |= task.resume
+    options["force"] = force
     target.parent.mkdir(parents=True, exist_ok=True)
-    check_path(target, options["force"], folder=True)
-    receipt.save(target)  # from now on, whatever is found there is not taken for finished
-    with console.recording() as warnings:
+    with output_set() as outputs, console.recording() as warnings:
+        check_path(target, force, folder=True)
+        for path, content in sidecars.items():
+            if not keep_if_equal(path, content):
+                check_path(path, force)
         report = command.run(task.source, task.target, reader=Reader.take(options), **options)
-    _write_sidecars(task, force=True)
-    outputs = {
-        name: fingerprint_of_output(path) or "" for name, path in {target.name: target, **beside}.items()
-    }
-    dataclasses.replace(receipt, outputs=outputs, found=findings_of(report, warnings)).save(target)
+        for path, content in sidecars.items():
+            write_small(path, content, force)
+        dataclasses.replace(receipt, found=findings_of(report, warnings)).listing(outputs).save(target)
     if options["checkpoint"]:
         with suppress(OSError):
             Path(options["checkpoint"]).rmdir()
     return report
-
-
-def _write_sidecars(task: Task, force: bool) -> None:
-    if task.data_set and (force or not Path(split_suffix(task.target)[0] + ".json").exists()):
-        bids.write_sidecars(task.data_set, absolute(Path(task.source)), Path(task.target))

@@ -32,6 +32,7 @@ class Task:
     data_set: Path | None = None
     """The root of the input's BIDS data set, if the output is to be a derivative."""
     quiet: bool = False
+    debug: bool = False
     thumbnail_side: int = 0
     """In pixels, if there is to be an overview."""
     folder: str = ""
@@ -55,7 +56,9 @@ class Task:
             options, ["checkpoint"], lambda path: _own_checkpoint(Path(path), pairing.target)
         )
         source, target = str(pairing.source), str(pairing.target)
-        return cls(command, source, target, own, pairing.is_named, quiet=console.quiet, **more)
+        return cls(
+            command, source, target, own, pairing.is_named, quiet=console.quiet, debug=console.debug, **more
+        )
 
     def outcome(self, status: str, **facts: Any) -> dict[str, Any]:
         return {"input": self.source, "output": self.target, "status": status, **facts}

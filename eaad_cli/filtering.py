@@ -75,41 +75,42 @@ def filter_file(
     """`settings` are the fields of `Settings`; `summarise` and `advise` give the closing lines."""
     from eaad.jobs.series.choosing import filtering_for
     from eaad.running.settings import Settings
-    from eaad_formats import atomic_path, check_path, without_companion
+    from eaad_formats import atomic_path, check_path, output_set
 
     chosen = Settings(**settings)
-    destination = chosen.destination(target).check()
-    if report and report != "-":
-        check_path(report, chosen.force)
     if html:
         from eaad.side_outputs.page import Page
 
         side_outputs = [page := Page(html), *side_outputs]
-    with console.recording() as warnings, ExitStack() as stack:
-        console.idle(
-            spacing=reader.spacing and chosen.ignore_spacing and "on the filtering beside ignore-spacing"
-        )
-        opened = stack.enter_context(reader.open(source, destination, allow_complex=job.command == "denoise"))
-        if report:  # --report out.json beside out.nii is common, and wins over a copy of in.json.
-            opened.header = without_companion(opened.header, target, report)
-        mask_source = stack.enter_context(reader.open(mask, destination)) if mask else None
-        named = ((name, path) for name, path in (side_inputs or {}).items() if path)
-        others = {name: stack.enter_context(reader.open(path, destination)) for name, path in named}
-        advance = stack.enter_context(progress(opened.name))
-        filtering = filtering_for(job, opened, chosen, mask_source, side_outputs, advance, others)
-        _say_which_axes(filtering)
-        filtering.to_file(target)
-    facts = filtering.report() | {"output": target}
+    with output_set():
+        chosen.destination(target).check()
+        if report and report != "-":
+            check_path(report, chosen.force)
+        with console.recording() as warnings, ExitStack() as stack:
+            console.idle(
+                spacing=reader.spacing and chosen.ignore_spacing and "on the filtering beside ignore-spacing"
+            )
+            opened = stack.enter_context(reader.open(source, allow_complex=job.command == "denoise"))
+            mask_source = stack.enter_context(reader.open(mask)) if mask else None
+            named = ((name, path) for name, path in (side_inputs or {}).items() if path)
+            others = {name: stack.enter_context(reader.open(path)) for name, path in named}
+            advance = stack.enter_context(progress(opened.name))
+            filtering = filtering_for(job, opened, chosen, mask_source, side_outputs, advance, others)
+            _say_which_axes(filtering)
+            filtering.to_file(target)
+        facts = filtering.report() | {"output": target}
+        if report and report != "-":
+            with atomic_path(report, chosen.force) as temporary:
+                temporary.write_text(to_json(facts, indent=2) + "\n")
+        advice = advise(facts)
+        if html:
+            from eaad.jobs.summaries.account import account_of
+
+            page.write(
+                account_of(filtering, typed_command(), [*warnings, *filtering.warnings], advice, target)
+            )
     if report == "-":
         print(to_json(facts))
-    elif report:
-        with atomic_path(report, chosen.force) as temporary:
-            temporary.write_text(to_json(facts, indent=2) + "\n")
-    advice = advise(facts)
-    if html:
-        from eaad.jobs.summaries.account import account_of
-
-        page.write(account_of(filtering, typed_command(), [*warnings, *filtering.warnings], advice, target))
     console.warn(filtering.warnings)
     for line in (*summarise(facts), *advice):
         console.note(line)

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 import click
 
 from eaad.version import __version__
+from eaad_cli.crashes import report_crashes
 from eaad_cli.failures import INTERRUPTED, Terminated, explain
 from eaad_cli.messages import console
 from eaad_cli.options import ARGUMENTS, message_options
@@ -92,7 +94,10 @@ def main() -> None:
     sys.unraisablehook = _raise_again
     # Starting makes some 100,000 objects that live for ever. Python would search them again and again.
     gc.set_threshold(100_000)
+    # eaad says in its own words where a result does not fit its type.
+    warnings.filterwarnings("ignore", "overflow encountered in cast", RuntimeWarning)
     prepare_streams()
+    report_crashes()
     if status := run():
         abandon_output()
     gc.freeze()  # or the exit would search them once more

@@ -85,6 +85,19 @@ def relay_notes() -> None:
     log.propagate = False
 
 
+def with_output_set(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a command that draws a picture, which must then take the place of no part of an input."""
+
+    @functools.wraps(function)
+    def run(**options: Any) -> Any:
+        from eaad_formats import output_set
+
+        with output_set():
+            return function(**options)
+
+    return run
+
+
 def volume_argument(name: str, metavar: str, **settings: Any) -> Decorator:
     """A path or `-`. The readers check it, with better messages than Click's; the type gives completion."""
     return click.argument(name, metavar=metavar, type=click.Path(readable=False, allow_dash=True), **settings)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -33,17 +31,13 @@ def require_distinct_files(source: str, target: str, options: Mapping[str, Any],
 
 def require_distinct(inputs: Sequence[str | None], target: str, side_outputs: Sequence[str | None]) -> None:
     """Even with --force, a side output must not take the place of an input or of another output."""
-    taken = {_identity(path) for path in inputs if path and path != "-"} | {_identity(target)}
+    from eaad_formats.core.output_set import identity
+
+    taken = {identity(path) for path in inputs if path and path != "-"} | {identity(target)}
     for path in filter(None, side_outputs):
-        if _identity(path) in taken:
+        if identity(path) in taken:
             raise click.UsageError(f"{path} is named twice; give each output a file of its own")
-        taken.add(_identity(path))
-
-
-def _identity(path: str) -> str:
-    """Windows and macOS do not tell names apart by their case."""
-    real = os.path.realpath(path)
-    return real.casefold() if sys.platform in ("win32", "darwin") else real
+        taken.add(identity(path))
 
 
 def named_paths(options: Mapping[str, Any], names: Iterable[str]) -> list[str]:

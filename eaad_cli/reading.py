@@ -14,7 +14,6 @@ from eaad_cli.messages import console
 from eaad_cli.options import together
 
 if TYPE_CHECKING:
-    from eaad.volumes.files import Destination
     from eaad.volumes.sources import VolumeSource
     from eaad_formats import OpenVolume
 
@@ -33,12 +32,10 @@ class Reader:
         layout = {name: options.pop(name) for name in _LAYOUT}
         return cls(options.pop("spacing"), layout, options.pop("lattice", None))
 
-    def open(
-        self, path: str, destination: Destination | None = None, *, allow_complex: bool = False
-    ) -> OpenVolume:
+    def open(self, path: str, *, allow_complex: bool = False) -> OpenVolume:
         """The volume's header, with its voxels on demand. Use it as a context manager."""
         from eaad.volumes.sources import require_real, with_spacing
-        from eaad_formats import ReadOptions, check_input_survives, open_volume
+        from eaad_formats import ReadOptions, open_volume, output_set
 
         if path == "-":
             if self._used_stdin:
@@ -49,8 +46,8 @@ class Reader:
             on_failure.push(source)
             if not allow_complex:
                 require_real(source)
-            if destination:
-                check_input_survives(destination.path, source, **destination.options)
+            with output_set() as outputs:
+                outputs.protect(source)
             source.header = with_spacing(source.header, self.spacing)
             console.warn(source.warnings)
             if self.lattice not in (None, source.header.lattice):

@@ -24,6 +24,7 @@ class Diffusion:
     judges_loss: bool = False
     """Whether the report compares the change with the noise. That needs the result, so it is not lazy."""
     command = "diffuse"
+    spares_padding = True
 
     @classmethod
     def choose(

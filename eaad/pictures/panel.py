@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eaad.errors import DataError
 from eaad.pictures.figures import Box, place_axes
 from eaad.pictures.sections import Section
 
@@ -51,6 +52,8 @@ def shared_window(images: Iterable[np.ndarray]) -> Window:
     low, high = np.quantile(values, (0.001, 0.999))
     if low == high:
         low, high = values.min(), values.max()
+    if not max(-float(low), float(high)) < 1e306:  # Matplotlib's sums of them would overflow.
+        raise DataError("the values are too near the limit of a float to be drawn. Scale them first.")
     margin = 0.0 if low < high else max(1.0, abs(low) * 1e-3)
     return float(low - margin), float(high + margin)
 

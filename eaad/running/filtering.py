@@ -17,6 +17,7 @@ import numpy as np
 
 from eaad.errors import no_effect
 from eaad.running.job import REPEAT, Job, OutputContext, SideOutput, idle_options, same_channel
+from eaad.running.padding import without_padding
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.version import __version__
@@ -26,10 +27,10 @@ from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.history import with_history
 from eaad.volumes.sources import VolumeSource
 from eaad_filters.core.blocks import Block, Operator, Probe, runs
-from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, enter_grey_levels
+from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, GreyScale, enter_grey_levels
 from eaad_filters.solver.run import Run, Watcher
 from eaad_filters.solver.scene import Scene
-from eaad_formats import Volume, gather_blocks, shared_output, split_suffix
+from eaad_formats import Volume, gather_blocks, output_set, shared_output, split_suffix
 from eaad_formats.core.resources import default_threads
 
 REPORT_VERSION = 1
@@ -75,16 +76,17 @@ class Filtering:
         self.header = with_history(retyped(source.header, self._cast.dtype), job.command, self.recorded)
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
-        settings, destination = self.settings, self.settings.destination(path).check(self.header)
-        with self._opened() as resources:
-            self._plan(os.fspath(path), resources)
-            if settings.scheduler and split_suffix(path)[1].lower().endswith(".zarr"):
-                self._write_from_workers(path)
-                return
-            blocks = self._blocks()
-            # The output is opened once there is something to write: a killed run then leaves nothing.
-            blocks = itertools.chain([next(blocks)], blocks)
-            self.warnings += destination.write(self.header, blocks)
+        with output_set():
+            destination = self.settings.destination(path).check(self.header)
+            with self._opened() as resources:
+                self._plan(os.fspath(path), resources)
+                if self.settings.scheduler and split_suffix(path)[1].lower().endswith(".zarr"):
+                    self._write_from_workers(path)
+                    return
+                blocks = self._blocks()
+                # The output is opened once there is something to write: a killed run then leaves nothing.
+                blocks = itertools.chain([next(blocks)], blocks)
+                self.warnings += destination.write(self.header, blocks)
 
     def to_volume(self) -> Volume:
         with self._opened():
@@ -119,12 +121,15 @@ class Filtering:
     def filter_scene(self, index: int, scene: Scene) -> Operator:
         """Do the job on a scene that holds the sources, and give the operator that makes its `RESULT`."""
         watchers: list[Watcher] = [*self.side_outputs]
+        bare = scene  # A checkpoint knows the passes by their numbers, so it is not shown those added since.
         if self._checkpoint:
             from eaad.storage.resuming import CheckpointedScene, Resumer
             from eaad.storage.saves import Saves
 
             scene = CheckpointedScene(scene, Saves(self._checkpoint, index, scene, list(self._sources)))
             watchers.append(Resumer(scene, keep_result=index + 1 < self.header.frames))
+        if (padding := self.source.header.padding) and getattr(self.job, "spares_padding", False):
+            bare.apply(without_padding(padding, MASK in scene))
         scale = enter_grey_levels(scene, self.settings.intensity_range)
         if not scene.voxels_inside:
             self.warnings.append(f"{self.source.name}: it has no finite voxel to filter, so nothing changed.")
@@ -135,6 +140,7 @@ class Filtering:
             scene, scale, index, watchers, lambda done: self.progress((index + done) / self.header.frames)
         )
         run.earlier = same_channel(self.header, self._frames)
+        self._in_grey_levels(bare, scale)
         for watcher in watchers:
             watcher.begins(run)
         self._frames.append({"intensity_range": [scale.low, scale.high], **self.job.perform(run)})
@@ -144,16 +150,20 @@ class Filtering:
         self.warnings += [warning for warning in named if warning not in self.warnings]
         return run.result(self._cast.dtype)
 
+    def _in_grey_levels(self, scene: Scene, scale: GreyScale) -> None:
+        """For a subclass: what it does to a frame once that is in grey levels."""
+
     def _plan(self, path: str, resources: ExitStack) -> None:
         settings = self.settings
         field_bytes = self.job.bytes_per_voxel + sum(each.bytes_per_voxel for each in self.side_outputs)
         drawing = max((each.drawing_bytes for each in self.side_outputs), default=0)
         whole_bytes = self.job.method.whole_volume_bytes
         self._placement.plan(settings, field_bytes, whole_bytes, path, resources, drawing)
+        self.threads = self._placement.threads
         fits = self.storage == "memory"
         self.warnings += no_effect(scratch=settings.scratch and fits and "on a run that fits in memory")
         if settings.checkpoint:
-            self._open_checkpoint(Path(settings.checkpoint), resources)
+            self._open_checkpoint(Path(settings.checkpoint))
 
     def _attach(self, name: str, other: VolumeSource) -> None:
         require_same_grid(
@@ -203,13 +213,14 @@ class Filtering:
                 self._cast.zeroed += cast.zeroed
         self.warnings += store.warnings
 
-    def _open_checkpoint(self, folder: Path, resources: ExitStack) -> None:
+    def _open_checkpoint(self, folder: Path) -> None:
         from eaad.storage.checkpoint import Checkpoint
 
         run = {"command": self.job.command, **self.recorded, **dataclasses.asdict(self.grid)}
         run |= {"shape": self.header.shape, "input_type": self.source.header.dtype.name}
         run["observers"] = sorted(type(each).__name__ for each in self.side_outputs)
-        self._checkpoint = resources.enter_context(Checkpoint(folder, run, self.job.revision).opened())
+        with output_set() as outputs:  # It is emptied only once the result has its name.
+            self._checkpoint = outputs.hold(Checkpoint(folder, run, self.job.revision).opened())
 
 
 def _write_result(store: Any, frame: int, dtype: np.dtype, block: Block, planes: range) -> Caster:

@@ -6,6 +6,7 @@ import functools
 import logging
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -16,12 +17,12 @@ import numpy as np
 
 from eaad.errors import DataError
 from eaad.running.settings import Settings
+from eaad.storage.capped_scene import CappedScene
 from eaad.storage.workers import LocalWorkers, too_little_memory
 from eaad.volumes.sources import VolumeSource, frames_of, planes_per_block
 from eaad_filters.core.blocks import Block, Operator, runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.solver.greyscale import INPUT
-from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
 from eaad_formats.core.resources import (
     default_memory,
@@ -34,6 +35,8 @@ from eaad_formats.core.resources import (
 # The compiler, should it be needed, and the blocks on their way to and from the files.
 _OVERHEAD = 200 * 10**6
 _THREAD_PLANES = 16
+THREAD_BYTES = 40 * 10**6
+"""The most that a thread takes for a tile or a run of small planes, with what its allocator keeps."""
 _SLAB_PLANES = 32  # one plane and its halo, for any method at its defaults
 _FIXED_ALLOWANCE = 250 * 10**6
 
@@ -43,8 +46,9 @@ _log = logging.getLogger("eaad.placement")
 class Placement:
     def __init__(self, grid: Grid, sources: Mapping[str, VolumeSource], threads: int | None) -> None:
         """In memory, until `plan` finds otherwise. The first source says how many frames there are."""
-        self._grid, self._sources, self._threads = grid, sources, threads or default_threads()
+        self._grid, self._sources, self.threads = grid, sources, threads or default_threads()
         self._workers: Any = None
+        self._spare = sys.maxsize
         self.name = "memory"
 
     def plan(
@@ -71,7 +75,9 @@ class Placement:
         in_memory, in_slabs = (_OVERHEAD + reading + each for each in self._needs(field_bytes))
         # Wide voxels wait on disk, so that memory does not depend on the storage type.
         is_wide = main.header.dtype.itemsize > 4 and 4 * voxels > _FIXED_ALLOWANCE / 2 and not whole_bytes
-        if not is_wide and resident_bound() + in_memory + drawing_bytes <= allowed:
+        spare = allowed - resident_bound() - in_memory - drawing_bytes
+        if not is_wide and spare >= (self.threads - 1) * THREAD_BYTES:
+            self._spare = spare
             return
         resident, whole = resident_bytes(), whole_bytes * voxels + self._unstreamed_bytes()
         in_memory, in_slabs = resident + in_memory, (resident + in_slabs + whole_bytes * voxels) * 9 // 8
@@ -85,11 +91,20 @@ class Placement:
         cap = (
             min(allowed, max(_FIXED_ALLOWANCE + voxels * (4 + field_bytes), in_slabs)) if is_wide else allowed
         )
+        # Slabs grow thinner to make room for threads, which may have half of what is free.
+        self._limit_threads(allowed - in_memory if in_memory <= cap else (allowed - resident - whole) // 2)
         if in_memory <= cap:
             return
         scratch = local_scratch(settings, output)
-        self._workers, self.name = LocalWorkers(main.name, cap, enough, self._threads, scratch), "slabs"
+        self._workers, self.name = LocalWorkers(main.name, cap, enough, self.threads, scratch), "slabs"
         _log.info(f"working in slabs to stay within {show_bytes(cap)}, with working files in {scratch}")
+
+    def _limit_threads(self, spare: int) -> None:
+        """The first thread's memory is in every estimate. The others must fit in what is left."""
+        self._spare = max(spare, 0)
+        if (fitting := 1 + self._spare // THREAD_BYTES) < self.threads:
+            _log.info(f"using {fitting} of {self.threads} threads, as more would not fit in the memory")
+            self.threads = fitting
 
     def scenes(self) -> Iterator[Scene]:
         """Each frame's scene, holding the sources."""
@@ -100,7 +115,9 @@ class Placement:
             if self._workers:
                 yield self._stored_scene(index, feeds, runs(range(depth), planes))
             else:
-                yield MemoryScene(self._grid, self._threads, **{n: next(next(f)) for n, f in feeds.items()})
+                yield CappedScene(
+                    self._grid, self.threads, self._spare, {n: next(next(f)) for n, f in feeds.items()}
+                )
 
     def _stored_scene(
         self, index: int, feeds: Mapping[str, Iterator[Iterator[np.ndarray]]], pieces: list[range]
@@ -121,7 +138,7 @@ class Placement:
         from eaad.storage.cluster import ClusterWorkers, connect
         from eaad.storage.scratch import shared_scratch
 
-        client = resources.enter_context(connect(str(settings.scheduler), self._threads))
+        client = resources.enter_context(connect(str(settings.scheduler), self.threads))
         folder = resources.enter_context(shared_scratch(cluster_scratch(settings, output), output))
         self._workers, self.name = ClusterWorkers(client, folder, settings.max_memory), "cluster"
         if not getattr(self._sources[INPUT], "planes", None):
@@ -136,7 +153,7 @@ class Placement:
         inside = len(self._sources) > 1 or self._sources[INPUT].header.dtype.kind == "f"
         fields, each_thread = voxels * (supplied + inside + field_bytes), 4 * _THREAD_PLANES * voxels // depth
         return (
-            self._unstreamed_bytes() + fields + min(each_thread * self._threads, 32 * voxels),
+            self._unstreamed_bytes() + fields + min(each_thread * self.threads, 32 * voxels),
             self._unstreamed_bytes() + fields * min(_SLAB_PLANES, depth) // depth + each_thread,
         )
 

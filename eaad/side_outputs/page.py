@@ -28,6 +28,8 @@ MOST_VOXELS = 5_000_000
 MOST_BYTES = 8_700_000
 """Of the voxels as text. The rest of 10 MB is for their indices and the words."""
 _MOST_VOLUMES = 4
+_FLOAT32_HOLDS = 1e-35, 1e35
+"""The sizes of a grey level at which the noise map, which is in the data's units, has its digits."""
 
 
 class Page(SideOutput):
@@ -52,7 +54,8 @@ class Page(SideOutput):
         scale = (
             GreyScale(*intensity_range(scene, INPUT)) if self._context.settings.intensity_range else run.scale
         )
-        noise = [DEVIATION.name, *scene.inside] if DEVIATION.name in scene else []
+        has_map = DEVIATION.name in scene and _FLOAT32_HOLDS[0] < scale.step < _FLOAT32_HOLDS[1]
+        noise = [DEVIATION.name, *scene.inside] if has_map else []
         regions = choose_regions(header, extent, middle, MOST_VOXELS // count)
         slices = Slices(regions, scale.low, scale.step, bool(noise))
         probe = Probe([INPUT, run.result("float64"), *noise], functools.partial(_cut, slices.boxes))

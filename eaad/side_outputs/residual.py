@@ -28,6 +28,7 @@ class Residual(SideOutput):
         def removed(block: Block, planes: range) -> np.ndarray:
             before, after = block[INPUT], block[RESULT]
             difference = np.zeros(after.shape, np.float32)
-            return np.subtract(before, after, out=difference, where=np.isfinite(before))
+            with np.errstate(over="ignore"):  # The side volume tells of it.
+                return np.subtract(before, after, out=difference, where=np.isfinite(before))
 
         self._volume.add_frame(run.scene.scan(Probe([INPUT, run.result(self._output_type)], removed)))

@@ -26,17 +26,25 @@ class SideVolume:
         self._destination = context.settings.side_destination(path).check(header)
         self.path, self.header, self.frames_added = path, header, 0
         self._resources, self._warnings = context.resources, context.warnings
+        self._is_narrower = header.dtype == np.float32 and context.header.dtype in (np.float64, np.complex128)
         self._waiting: IO[bytes] | None = None
 
     def add_frame(self, blocks: Iterable[np.ndarray]) -> None:
         """The next frame's planes, in the header's type."""
         self.frames_added += 1
+        blocks = map(self._checked, blocks) if self._is_narrower else blocks
         if self.frames_added == self.header.frames:
             self._warnings += self._destination.write(self.header, self._after_waiting(blocks))
             return
         if self._waiting is None:
             self._waiting = self._resources.enter_context(tempfile.TemporaryFile(dir=Path(self.path).parent))  # noqa: SIM115
         self._waiting.writelines(np.ascontiguousarray(block).data for block in blocks)
+
+    def _checked(self, block: np.ndarray) -> np.ndarray:
+        warning = f"{self.path}: some of its values are too large for float32, and are infinite."
+        if warning not in self._warnings and np.isinf(block).any():
+            self._warnings.append(warning)
+        return block
 
     def _after_waiting(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         if self._waiting:

@@ -14,7 +14,7 @@ from eaad.storage.checkpoint import is_begun
 from eaad.volumes.casting import Caster
 from eaad_filters.solver.greyscale import RESULT
 from eaad_filters.solver.run import Run
-from eaad_formats import check_output, split_suffix
+from eaad_formats import check_output, output_set, split_suffix
 
 
 class Snapshots(SideOutput):
@@ -48,12 +48,13 @@ class Snapshots(SideOutput):
             raise ParameterError("snapshots of a series cannot be resumed; give --save-every or --checkpoint")
         resumed = bool(checkpoint and is_begun(Path(checkpoint)))
         if self.every <= last_step:
-            check_output(first, context.output, force=True)
+            header = replace(context.output, companions=())
+            check_output(first, header, force=True)
             # The folder is searched, as a run that stops by itself may allow a billion steps.
             for path in sorted(map(str, first.parent.iterdir())):
                 if self._is_one(path, last_step):
                     self._require_free(path)
-                    check_output(path, context.output, context.settings.force or resumed)
+                    check_output(path, header, context.settings.force or resumed)
                     self._kept |= {Path(path)} if resumed else set()
 
     def stepped(self, run: Run) -> None:
@@ -63,7 +64,8 @@ class Snapshots(SideOutput):
             self._volumes[run.step] = self._side_volume(run.step)
         if volume := self._volumes.get(run.step):
             result = run.scene.stream(run.result(volume.header.dtype), RESULT)
-            volume.add_frame(map(Caster(volume.header.dtype), result))
+            with output_set(at_once=True):  # It is there to be looked at while the run goes on.
+                volume.add_frame(map(Caster(volume.header.dtype), result))
 
     def _side_volume(self, step: int) -> SideVolume:
         context = self._context

@@ -39,7 +39,8 @@ class Signal:
         for block in source.blocks(planes_per_block(source.header)):
             values = block[np.isfinite(block)].astype(np.float64)
             if count := len(values):
-                rows.append((values.min(), values.max(), count, values.sum(), np.square(values).sum()))
+                with np.errstate(over="ignore", invalid="ignore"):
+                    rows.append((values.min(), values.max(), count, values.sum(), np.square(values).sum()))
                 samples.append(random.choice(values, math.ceil(count * share)) if share < 1 else values)
         if not rows:
             raise DataError(f"{source.name} has no finite voxel to measure the noise level against")
@@ -54,6 +55,8 @@ def level_for(noise: AddedNoise, signal: Signal, name: str) -> float:
     if noise.kind == "poisson":
         require_counts(signal.low, name)
     if noise.snr is not None:
+        if not math.isfinite(signal.power):
+            raise DataError(f"{name} has values too large to take an SNR of; give a level")
         if not signal.power:
             raise DataError(f"{name} is all zero, so it has no SNR; give a level")
         level = _level_for_error(noise, signal, signal.power * 10 ** (-noise.snr / 10))

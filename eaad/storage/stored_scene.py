@@ -12,13 +12,10 @@ from eaad.storage.cluster import ClusterWorkers
 from eaad.storage.remote_scene import RemoteScene
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.stores import Store
-from eaad.storage.workers import LocalWorkers
+from eaad.storage.workers import LocalWorkers, probe_bytes
 from eaad_filters.core.blocks import Block, Operator, Probe, T, split, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-
-# What a probe may take for its own arrays, for each voxel that it measures.
-_PROBE_BYTES = 32
 
 
 class StoredScene(RemoteScene):
@@ -59,7 +56,7 @@ class StoredScene(RemoteScene):
         spans = self.spans() if spans is None else spans
         sources, thickest = self._stores(probe.reads), max(map(len, spans), default=0)
         read = min(thickest + 2 * probe.reach, self.grid.shape[2]) * _bytes_per_voxel(sources)
-        needed = self.grid.shape[0] * self.grid.shape[1] * (read + thickest * _PROBE_BYTES)
+        needed = self.grid.shape[0] * self.grid.shape[1] * read + probe_bytes(self.grid, probe, spans)
         return self._workers.map(functools.partial(_measure, self.grid, probe, sources), spans, needed)
 
     def whole(self, name: str) -> np.ndarray:

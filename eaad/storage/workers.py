@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from eaad.errors import DataError
 from eaad.storage.stores import NamelessStore, Store
+from eaad_filters.core.blocks import Probe
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Item, Result, Threads
 from eaad_formats.core.resources import resident_bytes, show_bytes
@@ -16,6 +18,15 @@ from eaad_formats.core.resources import resident_bytes, show_bytes
 # For what no plan counts: the allocator's slack, a reader's buffers, a few planes of a kernel's own.
 _RESERVE = 24 * 2**20
 _RESERVE_SHARE = 20
+_PROBE_BYTES = 64
+"""For each voxel that it measures: its own arrays, and as much that its thread's allocator keeps."""
+
+
+def probe_bytes(grid: Grid, probe: Probe[Any], spans: Sequence[range]) -> int:
+    """What one thread may take to measure a span, beside the planes that it reads."""
+    planes = min(max(map(len, spans), default=0) + 2 * probe.margin, grid.shape[2])
+    scratch = max((each.work_bytes for each in probe.fields if not isinstance(each, str)), default=0)
+    return grid.shape[0] * grid.shape[1] * planes * _PROBE_BYTES + scratch
 
 
 def too_little_memory(name: str, enough: int, allowed: int, why: str) -> DataError:

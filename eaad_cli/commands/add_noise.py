@@ -74,18 +74,16 @@ def command(
     from eaad.simulation.noise_request import AddedNoise
     from eaad.volumes.files import Destination
     from eaad.volumes.sources import as_numbers, rereadable
+    from eaad_formats import output_set
 
     widths = None if correlation is None else as_numbers(correlation.split(","))
     if widths == []:
         raise click.UsageError(f"--correlation takes a number, or three with commas, not {correlation!r}")
     noise = AddedNoise(kind, level, snr, seed, clip, widths, coils)
-    destination = Destination(target, **writing).check()
-    with reader.open(source, destination) as clean, ExitStack() as stack:
-        levels = (
-            rereadable(stack.enter_context(reader.open(noise_map, destination)), noise_map)
-            if noise_map
-            else None
-        )
+    with output_set(), ExitStack() as stack:
+        destination = Destination(target, **writing).check()
+        clean = stack.enter_context(reader.open(source))
+        levels = rereadable(stack.enter_context(reader.open(noise_map)), noise_map) if noise_map else None
         noisy = NoisySource(rereadable(clean, source) if noise.needs_survey else clean, noise, dtype, levels)
         console.warn([*destination.copy(noisy), *noisy.warnings])
     mapped = f" times {noise_map}" if noise_map else ""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from eaad_cli import crashes
 from eaad_cli.batch_task import Task, failed, single_command
 from eaad_cli.failures import FAILED
 from eaad_cli.messages import console
@@ -158,6 +159,7 @@ def _run_batch(
         Task.of(name, each, options, resume=resume, data_set=data_set, folder=folder, thumbnail_side=side)
         for each in pairings
     ]
+    plan.require_room_for({Path(t.source): named_paths(t.options, SIDE_OUTPUTS) for t in tasks})
     layout.out_dir.mkdir(parents=True, exist_ok=True)
     overview = Overview(html, shard, resume or options["force"], plan.root) if html else None
     if data_set:
@@ -165,7 +167,8 @@ def _run_batch(
 
         bids.describe_derivative(data_set, layout.out_dir, name)
         ignored = named_paths(options, (*SIDE_OUTPUTS, "save_as"))
-        bids.ignore_side_outputs(layout.out_dir, [*ignored, Path(html).suffix[1:]] if html else ignored)
+        ignored += [Path(html).suffix[1:]] if html else []
+        bids.ignore_side_outputs(layout.out_dir, ignored, desc)
     with closing(_outcomes(tasks, jobs, options, layout.out_dir)) as outcomes:
         status = _summarise(overview.watch(outcomes) if overview else outcomes, len(tasks), summary)
     if overview:
@@ -220,7 +223,7 @@ def _summarise(outcomes: Iterable[dict[str, Any]], total: int, summary: str | No
             advance(counts.total() / total)
     if unverified:
         which = unverified[0] + (f" and {len(unverified) - 1} more" if unverified[1:] else "")
-        why = "no receipt says what they were made from, as with the outputs of eaad 0.1"
+        why = "no receipt says all that they were made from, as with the outputs of older releases"
         console.warn([f"kept outputs that could not be verified ({which}): {why}."])
     console.note(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed")))
     return FAILED if counts["failed"] else 0
@@ -275,4 +278,8 @@ def _outcomes(
         "max_memory": (options["max_memory"] or default_memory()) // jobs,
     }
     tasks = [dataclasses.replace(task, options=task.options | share) for task in tasks]
-    yield from in_processes(run_task, tasks, jobs, failed) if jobs > 1 else map(run_task, tasks)
+    # In a worker, a native library's crash costs one file and not all that come after it.
+    if jobs > 1 or (len(tasks) > 1 and crashes.owns_process):
+        yield from in_processes(run_task, tasks, jobs, failed)
+    else:
+        yield from map(run_task, tasks)

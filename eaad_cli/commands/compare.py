@@ -18,7 +18,14 @@ from eaad_cli.job_options import (
     set_option,
 )
 from eaad_cli.messages import console
-from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
+from eaad_cli.options import (
+    eaad_command,
+    file_option,
+    force_option,
+    json_option,
+    volume_argument,
+    with_output_set,
+)
 from eaad_cli.output import print_json
 from eaad_cli.paths import require_distinct
 from eaad_cli.picturing import AXIS, at_option, note_first_volume, volume_option, window_option
@@ -83,6 +90,7 @@ def _split_sweep(context: click.Context, option: click.Parameter, texts: Sequenc
 @json_option
 @force_option
 @read_options
+@with_output_set
 def command(source: str, output: str, reader: Reader, threads: int, **options: Any) -> None:
     """Try methods or settings on a crop, side by side.
 

@@ -46,13 +46,11 @@ def command(
     from eaad.volumes.files import Destination
     from eaad.volumes.history import with_history
     from eaad.volumes.sources import VolumeSource
+    from eaad_formats import output_set
 
-    destination = Destination(target, **writing).check()
-    with ExitStack() as files:
-        parts = [
-            files.enter_context(reader.open(path, destination, allow_complex=not to_lattice))
-            for path in sources
-        ]
+    with output_set(), ExitStack() as files:
+        destination = Destination(target, **writing).check()
+        parts = [files.enter_context(reader.open(path, allow_complex=not to_lattice)) for path in sources]
         source: VolumeSource = parts[0]
         console.idle(
             lattice=len(parts) == 1 and to_lattice == source.header.lattice and "on a volume that is on it"

@@ -10,7 +10,14 @@ import click
 
 from eaad_cli.job_options import methods_option, preset_option, scope_options, set_option
 from eaad_cli.messages import console
-from eaad_cli.options import eaad_command, file_option, force_option, json_option, volume_argument
+from eaad_cli.options import (
+    eaad_command,
+    file_option,
+    force_option,
+    json_option,
+    volume_argument,
+    with_output_set,
+)
 from eaad_cli.output import print_table, to_json
 from eaad_cli.paths import require_distinct
 from eaad_cli.progress import progress
@@ -38,6 +45,7 @@ _SOUZAS_METHODS = "generalized-scale", "ball-scale", "complex"
 @click.option("--csv", "as_csv", is_flag=True, help="Print every point of the curves as CSV.")
 @force_option
 @read_options
+@with_output_set
 def command(
     source: str,
     labels: str,

@@ -60,6 +60,7 @@ def command(
     """
     from eaad.simulation.phantoms import PhantomSource
     from eaad.volumes.files import Destination
+    from eaad_formats import output_set
 
     require_distinct([], target, [labels])
     destination = Destination(target, **writing)
@@ -67,7 +68,8 @@ def command(
     if labels:
         beside = replace(destination, path=labels, pack=None)
         outputs.append((PhantomSource(name, shape, seed, lattice, labels=True), beside, "same"))
-    for source, place, _ in outputs:
-        place.check(source.header)
-    for source, place, kind in outputs:
-        console.warn([*source.warnings, *place.copy(source, kind)])
+    with output_set():
+        for source, place, _ in outputs:
+            place.check(source.header)
+        for source, place, kind in outputs:
+            console.warn([*source.warnings, *place.copy(source, kind)])

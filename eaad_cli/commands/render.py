@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from eaad_cli.messages import console
-from eaad_cli.options import eaad_command, file_option, force_option, volume_argument
+from eaad_cli.options import eaad_command, file_option, force_option, volume_argument, with_output_set
 from eaad_cli.picturing import note_first_volume, title_option, titles_for, volume_option, window_option
 from eaad_cli.progress import progress
 from eaad_cli.reading import Reader, read_options
@@ -62,6 +62,7 @@ def _size(context: click.Context, option: click.Parameter, text: str) -> tuple[i
 @title_option
 @force_option
 @read_options
+@with_output_set
 def command(
     sources: Sequence[str],
     output: str,

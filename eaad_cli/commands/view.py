@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from eaad_cli.options import eaad_command, file_option, force_option, volume_argument
+from eaad_cli.options import eaad_command, file_option, force_option, volume_argument, with_output_set
 from eaad_cli.picturing import (
     AXIS,
     at_option,
@@ -33,6 +33,7 @@ from eaad_cli.reading import Reader, read_options
 @title_option
 @force_option
 @read_options
+@with_output_set
 def command(
     sources: Sequence[str],
     output: str,

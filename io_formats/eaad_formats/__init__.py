@@ -2,13 +2,13 @@
 
 from eaad_formats.core.atomic import atomic_path, check_path, is_special
 from eaad_formats.core.binary import gather_blocks
-from eaad_formats.core.companions import is_companion, without_companion
 from eaad_formats.core.errors import VolumeFileError
 from eaad_formats.core.opened import OpenVolume, ReadOptions
+from eaad_formats.core.output_set import output_set
 from eaad_formats.core.registry import FORMATS, is_volume_path, split_suffix
 from eaad_formats.core.volume import Geometry, Header, Scaling, SeriesAxis, Volume
 from eaad_formats.reading import open_volume, read
-from eaad_formats.writing import check_input_survives, check_output, shared_output, write, write_blocks
+from eaad_formats.writing import check_output, shared_output, sidecars_of, write, write_blocks
 
 __all__ = [
     "FORMATS",
@@ -21,18 +21,17 @@ __all__ = [
     "Volume",
     "VolumeFileError",
     "atomic_path",
-    "check_input_survives",
     "check_output",
     "check_path",
     "gather_blocks",
-    "is_companion",
     "is_special",
     "is_volume_path",
     "open_volume",
+    "output_set",
     "read",
     "shared_output",
+    "sidecars_of",
     "split_suffix",
-    "without_companion",
     "write",
     "write_blocks",
 ]

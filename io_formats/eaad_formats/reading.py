@@ -8,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from eaad_formats.core import registry
-from eaad_formats.core.companions import read_companions
+from eaad_formats.core.companions import beside, read_companions
 from eaad_formats.core.errors import Refusal, blame, damaged
 from eaad_formats.core.inputs import Input, files_below, files_in, is_dicom_file, is_zarr_store
-from eaad_formats.core.opened import OpenVolume, Origin, ReadOptions, check_shape
+from eaad_formats.core.opened import Contents, OpenVolume, Origin, ReadOptions, check_planes, check_shape
+from eaad_formats.core.output_set import real_path
 from eaad_formats.core.registry import Format, PathLike
+from eaad_formats.core.staging import is_moved_aside
 from eaad_formats.core.text import as_utf8
 from eaad_formats.core.volume import Volume
 
@@ -61,8 +63,10 @@ def _recognise(source: Input, options: ReadOptions) -> Format:
         and head[4:7] not in (b"n+2", b"ni2")
     ):
         found = named or found  # Analyze's four-byte signature is weak.
-    if (found, named) == (registry.HDF5, registry.IMARIS):
-        return registry.IMARIS
+    if found is registry.HDF5 and named and named.reader == found.reader:
+        return named
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")) and not options.shape:
+        raise Refusal("it is classic NetCDF or MINC1. Convert it with `nccopy -4` or `mincconvert -2`.")
     if found is None and options.shape:
         return registry.RAW
     if format := found or named:
@@ -79,6 +83,15 @@ def _unused(options: ReadOptions, format: Format) -> list[str]:
     return [f"it is {format.name}, which has no use for {', '.join(flags)}."] if flags else []
 
 
+def _contents(format: Format, source: Input, options: ReadOptions) -> Contents:
+    if not format.is_isolated:
+        return format.load(format.reader).read(source, options)
+    from eaad_formats.core.isolation import read_isolated
+
+    format.require_library()
+    return read_isolated(format, source, options)
+
+
 def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> OpenVolume:
     """Read a volume's header and get ready to read its voxels. `-` is standard input."""
     path = os.fspath(path)
@@ -86,18 +99,27 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> OpenVolume:
     with blame(name or "''", "read"):
         if not path:
             raise Refusal("the name is empty. Name a file.")
+        if path != "-" and not Path(path).exists() and is_moved_aside(real_path(path)):
+            raise Refusal(
+                "a run is replacing it, or was killed while it did. "
+                "Run that command again; it first puts the old files back."
+            )
         source = Input(path)
         with source.resources:
             format = _recognise(source, options)
-            contents = format.load(format.reader).read(source, options)
+            contents = _contents(format, source, options)
             check_shape(contents.header.shape)
+            check_planes(contents.header.shape)
             header, warnings = contents.header, [*contents.warnings, *_unused(options, format)]
+            sidecars = []
             if not source.is_pipe and format is not registry.DICOM:  # No identifier leaves DICOM unasked.
                 header = replace(header, companions=read_companions(source.path, header.frames, warnings))
+                sidecars = [beside(source.path, each.suffix) for each in header.companions]
             contents = replace(contents, header=header, warnings=warnings)
             resources = source.resources.pop_all()
         resources.push(source.resources)  # Streams that are opened later land there.
-        origin = Origin(source.path, source.data_files, options.series is not None or contents.shares_file)
+        is_one_of_several = options.series is not None or contents.shares_file
+        origin = Origin(source.path, source.data_files, is_one_of_several, sidecars)
         return OpenVolume(name, format.name, contents, origin, resources)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eaad_formats.core import registry
-from eaad_formats.core.atomic import atomic_paths, check_path, is_special
-from eaad_formats.core.companions import companions_to_write, writing_companions
-from eaad_formats.core.errors import Refusal, blame
-from eaad_formats.core.opened import MAX_AXES, OpenVolume, show_shape
-from eaad_formats.core.output import Output, WriteOptions
+from eaad_formats.core.atomic import atomic_paths, check_path, is_special, retire
+from eaad_formats.core.companions import check_companions, companions_of, write_companions
+from eaad_formats.core.errors import Refusal, blame, one_line
+from eaad_formats.core.imaging import Imaging
+from eaad_formats.core.opened import MAX_AXES, show_shape
+from eaad_formats.core.output import Output, WriteOptions, refers_to
+from eaad_formats.core.output_set import output_set
 from eaad_formats.core.registry import Format, PathLike
 from eaad_formats.core.space import vector
 from eaad_formats.core.volume import Geometry, Header, SeriesAxis, Volume
@@ -133,9 +135,9 @@ class _Plan:
         return cls(format, writer, [] if os.fspath(path) == "-" else [Path(path), *more], options)
 
     @property
-    def has_folder(self) -> bool:
-        """Whether there is a place beside it for companions."""
-        return bool(self.names) and not is_special(self.names[0])
+    def has_sidecars(self) -> bool:
+        """Whether there is a place for them beside it. DICOM holds all that they would say."""
+        return bool(self.names) and not is_special(self.names[0]) and self.format is not registry.DICOM_SERIES
 
     def check(self, header: Header | None) -> Any:
         """Gives the header as it will be stored."""
@@ -144,20 +146,31 @@ class _Plan:
             header = _stored_header(self.format, header, more_types)
         if self.options.pack:
             _check_pack(self.format, header, self.options.pack)
+        for name in self.names:  # First, as it puts back what a killed run has hidden.
+            check_path(name, True, self.format.is_folder, self.names[0])
         if hasattr(self.writer, "check"):
             self.writer.check(self.names[0], header)
         for name in self.names:
-            check_path(name, self.options.force, self.format.is_folder)
-        if header and self.has_folder:
-            companions_to_write(self.names[0], header, self.options.force)
+            check_path(name, self.options.force, self.format.is_folder, self.names[0])
+        if header and self.has_sidecars:
+            check_companions(self.names, header, self.options.force)
         return header
 
-    def open(self, header: Header, stack: ExitStack) -> Output:
-        """All that is written to it gets its final name when `stack` closes without an error."""
+    def open(self, header: Header, stack: ExitStack, warnings: list[str]) -> Output:
+        """All that is written to it joins the output set when `stack` closes without an error."""
         places = stack.enter_context(atomic_paths(self.names, self.options.force, self.format.is_folder))
-        if self.has_folder:
-            stack.enter_context(writing_companions(self.names[0], header, self.options.force))
+        if self.has_sidecars:
+            warnings += write_companions(self.names, header, self.options.force)
+        if len(self.names) > 1:
+            self._retire_other_data_file()
         return Output(self.names or [Path("-")], places, stack, self.options)
+
+    def _retire_other_data_file(self) -> None:
+        """That of the old header has another name if only one of the two is compressed."""
+        with suppress(Refusal):  # It is in other use.
+            for path in self.writer.data_files(self.names[0], not self.options.compress):
+                if path not in self.names and refers_to(self.names[0], path) and not path.is_symlink():
+                    retire(path, self.names[0])
 
     def warnings(self, given: Header, stored: Header, own: Iterable[str]) -> tuple[str, ...]:
         found, path = list(own), self.names[0] if self.names else Path("-")
@@ -169,6 +182,11 @@ class _Plan:
             )
         if self.format is not registry.ZARR and getattr(given.native, "labels_folder", None):
             found.append("the input's labels are kept only in OME-Zarr.")
+        lost = [] if self.format.keeps_notes else Imaging.of(given).in_words
+        if getattr(given.native, "format", None) != self.format.name:
+            lost += getattr(given.native, "only_here", ())
+        if lost:
+            found.append(f"{self.format.name} has no room for the input's {one_line(', '.join(lost))}.")
         for option in ("compress", "zarr_version"):
             if getattr(self.options, option) and option not in self.format.writing:
                 hint = " Name it .nii.gz." * (option == "compress" and registry.suffix_of(path) == ".nii")
@@ -178,24 +196,15 @@ class _Plan:
 
 def check_output(path: PathLike, header: Header | None = None, force: bool = False, **options: Any) -> None:
     """Raise now whatever can be known to go wrong when writing this later. `options` are `WriteOptions`."""
-    with blame(_shown(path), "write"):
+    with blame(_shown(path), "write"), output_set():
         _Plan.of(path, WriteOptions(force, **options)).check(header)
 
 
-def check_input_survives(path: PathLike, source: OpenVolume, **options: Any) -> None:
-    """An output may replace its whole input, but no part of it, and nothing that was not read."""
-    if "-" in (os.fspath(path), str(source.origin.path)):
-        return
+def sidecars_of(path: PathLike, header: Header, **options: Any) -> dict[Path, bytes]:
+    """What would be written beside this output."""
     with blame(_shown(path), "write"):
-        written = {name.resolve() for name in _Plan.of(path, WriteOptions(**options)).names}
-        read = source.origin.path.resolve()
-        if read in written:
-            harmed = source.origin.is_one_of_several
-        else:
-            parts = {*(each.resolve() for each in source.origin.companions), *read.parents}
-            harmed = bool(parts & written)
-        if harmed:
-            raise Refusal(f"writing it would destroy data in {source.name}. Choose another name.")
+        plan = _Plan.of(path, WriteOptions(**options))
+        return companions_of(plan.names[0], header) if plan.has_sidecars else {}
 
 
 def _checked(blocks: Iterable[np.ndarray], header: Header, stored: np.dtype) -> Iterator[np.ndarray]:
@@ -224,12 +233,13 @@ def write_blocks(
 
     `-` is NRRD on standard output. `options` are `WriteOptions`.
     """
+    warnings: list[str] = []
     try:
-        with blame(_shown(path), "write"), ExitStack() as stack:
+        with output_set(), blame(_shown(path), "write"), ExitStack() as stack:
             plan = _Plan.of(path, WriteOptions(**options))
             stored = plan.check(header)
             checked = _checked(blocks, header, stored.dtype)
-            warnings = plan.writer.write(plan.open(stored, stack), stored, checked)
+            warnings[:0] = plan.writer.write(plan.open(stored, stack, warnings), stored, checked)
             next(checked, None)  # The input's checksum may still fail after its last plane.
     except _CallersError as carrier:
         raise carrier.args[0] from carrier.args[0].__cause__
@@ -241,14 +251,15 @@ def shared_output(
     path: PathLike, header: Header, force: bool = False, zarr_version: int | None = None
 ) -> Iterator[SharedPlanes]:
     """A Zarr store that several processes fill. It gets its name once every chunk is there."""
-    with ExitStack() as stack:
+    warnings: list[str] = []
+    with output_set(), ExitStack() as stack:
         with blame(_shown(path), "write"):
             plan = _Plan.of(path, WriteOptions(force, zarr_version=zarr_version))
             if plan.format is not registry.ZARR:
                 raise Refusal("only Zarr can be written by several processes. Name it .zarr or .ome.zarr.")
             stored = plan.check(header)
-            store = plan.writer.create(plan.open(stored, stack), stored)
-        yield replace(store, warnings=plan.warnings(header, stored, store.warnings))
+            store = plan.writer.create(plan.open(stored, stack, warnings), stored)
+        yield replace(store, warnings=plan.warnings(header, stored, [*store.warnings, *warnings]))
         with blame(_shown(path), "write"):
             store.finish()
 

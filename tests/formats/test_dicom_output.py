@@ -5,9 +5,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from formats.dicom_files import AFFINE, DATA, NORMAL, enhanced, save, series, siemens_mosaic
+from formats.dicom_files import (
+    AFFINE,
+    DATA,
+    NORMAL,
+    add_private,
+    enhanced,
+    item,
+    save,
+    series,
+    siemens_mosaic,
+)
 from formats.samples import files, itk_affine, read, same, volume
-from pydicom import dcmread
+from pydicom import dcmread, uid
 
 import eaad
 import eaad_formats
@@ -96,3 +106,57 @@ def test_what_cannot_be_written_is_refused_before_any_work(cli, scan):
     Path("out").mkdir()
     cli("convert", "scan", "out", "--format", "dicom")
     same(read("out").data, read(scan).data)
+
+
+def test_padding_is_not_filtered_and_nothing_else_becomes_it(cli, scan):
+    planes = np.random.default_rng(0).integers(1000, 1020, (4, 12, 12)).astype("u2")
+    planes[:, :, :4] = 7
+    for z, plane in enumerate(planes):
+        dataset = dcmread(save(scan / str(z), plane, z))
+        dataset.add_new("PixelPaddingValue", "US", 7)
+        dataset.save_as(scan / str(z))
+    cli("diffuse", "scan", "out.nii", "--method", "eed")
+    found = read("out.nii").data + 1024
+    assert (found[:4] == 7).all() and found[4:].min() > 1000 and found[4:].std() < planes[..., 4:].std()
+    source = read(scan)
+    eaad_formats.write("out", source.with_data(np.full(source.data.shape, 7 - 1024)), format="dicom")
+    same(first("out").pixel_array == 7, planes[0] == 7)
+
+
+def test_other_mappings_follow_a_slope_that_grows(scan):
+    mappings = [item(RealWorldValueSlope=0.5, RealWorldValueIntercept=3.0)]
+    path = save(scan / "a", DATA.T[0], RescaleIntercept=0, RealWorldValueMappingSequence=mappings)
+    add_private(path, 0x2005, "Philips MR Imaging DD 001", (0x0E, "FL", 4.0))
+    found = read(scan)
+    eaad_formats.write("out", found.with_data(found.data * 100.0), format="dicom")
+    new = first("out")
+    assert new.RescaleSlope > 2
+    assert new.RealWorldValueMappingSequence[0].RealWorldValueSlope == pytest.approx(0.5 * new.RescaleSlope)
+    assert new[0x2005100E].value == pytest.approx(4 / new.RescaleSlope)
+
+
+def test_an_enhanced_image_keeps_its_pulse_sequence_and_none_of_its_uids(cli, scan):
+    values = {
+        "SOPClassUID": uid.EnhancedMRImageStorage,
+        "MRAcquisitionType": "3D",
+        "PulseSequenceName": "EPI",
+    }
+    dataset = dcmread(enhanced(scan / "a", [(DATA.T[z], z, [1, z]) for z in range(3)], **values))
+    for z, group in enumerate(dataset.PerFrameFunctionalGroupsSequence):
+        block = group.private_block(0x2005, "Philips MR Imaging DD 005", create=True)
+        block.add_new(0x0F, "SQ", [item(SOPInstanceUID=f"1.2.{z}")])
+    dataset.save_as(scan / "a")
+    cli("convert", "scan", "out", "--format", "dicom")
+    new = first("out")
+    assert (new.MRAcquisitionType, new.PulseSequenceName) == ("3D", "EPI")
+    own = {group[0x2005100F][0].SOPInstanceUID for group in new.PerFrameFunctionalGroupsSequence}
+    assert len(own - {"1.2.0", "1.2.1", "1.2.2", new.SOPInstanceUID}) == 3
+
+
+def test_each_volume_of_a_folder_gets_a_series_number_of_its_own(cli, scan):
+    series(scan, SeriesNumber=3)
+    series(scan, prefix="b", SeriesNumber=3, SeriesInstanceUID="1.2.4")
+    series(scan, prefix="c", SeriesNumber=1003, SeriesInstanceUID="1.2.5")
+    for number in "123":
+        cli("convert", "scan", number, "--format", "dicom", "--series", number)
+    assert len({first(number).SeriesNumber for number in "123"} - {3, 1003}) == 3

@@ -86,10 +86,12 @@ def test_imaris_is_cropped_to_its_true_size(tmp_path):
         describe(file.create_group("DataSetInfo/Image"), Unit="um", **extents)
         times = {f"TimePoint{n + 1}": f"2020-01-01 10:00:0{2 * n}.000" for n in range(3)}
         describe(file.create_group("DataSetInfo/TimeInfo"), **times)
+        describe(file.create_group("DataSetInfo/Channel 1"), Name="actin", Color="1.0 0.0 0.2")
     found = read(tmp_path / "a.ims")
     same(found.data, data)
     assert found.header.geometry == Geometry((0.5, 1, 2), (1.25, 0.5, 1), unit="um")
     assert found.header.series == (SeriesAxis("channel"), SeriesAxis("time", 2, "s"))
+    assert found.header.fields == {"ome_channels": '[{}, {"name": "actin", "colour": "FF0033"}]'}
     with h5py.File(tmp_path / "a.ims", "a") as file:
         del file["DataSet/ResolutionLevel 0/TimePoint 2/Channel 1"]
     refused(tmp_path / "a.ims", "channels are missing")

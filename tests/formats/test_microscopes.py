@@ -38,7 +38,7 @@ def lite_variant(name, value):
     return bytes([kind, len(label) // 2]) + label + body
 
 
-def nd2(path, loop="time", planes=12, width=6):
+def nd2(path, loop="time", planes=12, width=6, period=1500.0):
     attributes = {
         "uiWidth": width,
         "uiWidthBytes": 4 * width,
@@ -49,7 +49,7 @@ def nd2(path, loop="time", planes=12, width=6):
     attributes |= {"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": planes, "ePixelType": 1}
     attributes |= {"uiTileWidth": 0, "uiTileHeight": 0, "eCompression": 2, "dCompressionParam": 0.0}
     stack = {"eType": 4, "uLoopPars": {"uiCount": 4, "dZStep": 2.0, "dZLow": 0.0, "dZHigh": 6.0, "iType": 2}}
-    outer = {"eType": 1, "uLoopPars": {"uiCount": 3, "dPeriod": 1500.0, "dStart": 0.0, "dDuration": 0.0}}
+    outer = {"eType": 1, "uLoopPars": {"uiCount": 3, "dPeriod": period, "dStart": 0.0, "dDuration": 0.0}}
     if loop == "stage":
         points = {f"i{n:010}": {"dPosX": 0.0, "dPosY": 0.0, "dPosZ": 0.0} for n in range(3)}
         outer = {"eType": 2, "uLoopPars": {"uiCount": 3, "Points": points}}
@@ -61,6 +61,7 @@ def nd2(path, loop="time", planes=12, width=6):
         b"ImageMetadataLV!": lite_variant("SLxExperiment", outer | {"ppNextLevelEx": {"i0000000000": stack}}),
         b"ImageMetadataSeqLV|0!": lite_variant("SLxPictureMetadata", picture),
     }
+    chunks[b"CustomData|AcqTimesCache!"] = (np.arange(planes) * 700.0).tobytes()
     for index, frame in enumerate(DATA.transpose(4, 2, 1, 0, 3).reshape(12, -1)[:planes]):
         chunks[b"ImageDataSeq|%d!" % index] = bytes(8) + frame.tobytes()
 
@@ -155,3 +156,14 @@ def test_czi_colours_are_red_first_and_tiles_lie_side_by_side(tmp_path):
         for left in (-3, 0):
             file.write(colours[left + 3 : left + 6, :, 0, ::-1].swapaxes(0, 1).copy(), (left, 7))
     same(read(tmp_path / "a.czi").data, colours)
+
+
+def test_a_time_step_that_only_the_clock_tells(tmp_path):
+    assert read(nd2(tmp_path / "a.nd2", period=0.0)).header.series[1] == SeriesAxis("time", 2.8, "s")
+    # An attachment and its directory, appended to a file that has none.
+    content = bytearray((path := czi(tmp_path / "a.czi")).read_bytes())
+    stamps = bytes(288) + struct.pack("<ii3d", 32, 3, 100, 160.1, 220.2)
+    entry = struct.pack("<12xq28x80s", len(content), b"TimeStamps")
+    struct.pack_into("<q", content, 104, len(content) + len(stamps))
+    path.write_bytes(content + stamps + struct.pack("<16s16xi252x", b"ZISRAWATTDIR", 1) + entry)
+    assert read(path).header.series[1] == SeriesAxis("time", 60.1, "s")

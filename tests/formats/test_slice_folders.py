@@ -97,3 +97,28 @@ def test_force_replaces_only_an_earlier_output(cli):
     assert len(files(Path("out"))) == 8
     Path("out/notes.txt").touch()
     assert "notes.txt" in cli(*line, 8, "--force", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("pattern", "start", "step"),
+    [
+        ("z_{:.2f}", 0, 0.25),
+        ("z{:g}um", -1, 0.25),
+        ("s1_z_{:.1f}", -9, 1 / 3),
+        ("z{:g}", -5, 1),
+        ("img-{:g}", 1, 1),
+    ],
+)
+def test_slices_named_after_their_places(tmp_path, pattern, start, step):
+    for z in range(11):
+        Image.fromarray(DATA[:, :, z].T).save(tmp_path / f"{pattern.format(start + z * step)}.png")
+    same(read(tmp_path).data, DATA)
+    assert not warnings_of(tmp_path)
+    (tmp_path / f"{pattern.format(start + 4 * step)}.png").unlink()
+    same(read(tmp_path).data, np.delete(DATA, 4, axis=2))
+    assert "may be missing" in warnings_of(tmp_path)
+
+
+def test_numbers_with_a_dot_between_them_may_be_two_counts(tmp_path):
+    same(read(slices(tmp_path, "scan1.{}.png")).data, DATA)
+    refused(slices(tmp_path, "scan2.{}.png"), "2 different stacks")

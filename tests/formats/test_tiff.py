@@ -242,4 +242,4 @@ def test_names_with_a_quote_survive(tmp_path):
     text = xml.tostring().replace("NAME", "6&quot; &amp; more")
     tifffile.imwrite(tmp_path / "a.ome.tif", DATA.T, description=text, metadata=None)
     eaad_formats.write(tmp_path / "b.ome.tif", read(tmp_path / "a.ome.tif"))
-    assert read(tmp_path / "b.ome.tif").header.native.ome["Name"] == '6" & more'
+    assert read(tmp_path / "b.ome.tif").header.fields["ome_name"] == '6" & more'

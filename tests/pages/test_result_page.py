@@ -155,4 +155,4 @@ def test_a_page_that_cannot_be_finished_leaves_the_old_one(cli, monkeypatch):
     error = cli("diffuse", "in.nrrd", "out.nrrd", *PAGE, "--force", status=1).err
     assert "page.html" in error
     assert Path("page.html").read_text() == "mine"
-    assert sorted(each.name for each in Path().iterdir()) == ["in.nrrd", "out.nrrd", "page.html"]
+    assert sorted(each.name for each in Path().iterdir()) == ["in.nrrd", "page.html"]

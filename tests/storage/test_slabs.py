@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -13,11 +14,12 @@ from support.volumes import noisy_layers, random_volume
 
 import eaad
 from eaad.running import placement
+from eaad.storage.capped_scene import CappedScene
 from eaad.storage.slabs import SlabPlan, advance_slab
 from eaad.storage.workers import LocalWorkers
 from eaad_filters.compiler.fields import Stored, U
 from eaad_filters.compiler.sweep import sweep
-from eaad_filters.core.blocks import Block, widened
+from eaad_filters.core.blocks import Block, Operator, widened
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.registry import find_method, method_names
@@ -165,3 +167,25 @@ def test_the_pits_of_logarithmic_speckle_are_filled_alike_in_slabs(thin_slabs):
     speckle = np.random.default_rng(0).exponential(size=DATA.shape)
     eaad.write("in.nrrd", np.float32(DATA + 30 * np.log(speckle)))
     thin_slabs("denoise", "in.nrrd", ".nrrd")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+def test_the_cap_holds_for_any_number_of_threads(cli):
+    eaad.write("in.nii", eaad.add_noise(np.full((128, 128, 32), 100, "f4"), "gaussian", 9, seed=0))
+    arguments = ["denoise", "in.nii", "--noise-level", "9", "--quality", "best"]
+    cli(*arguments, "few.nii")
+    script = "import sys; from eaad_cli.main import run; run(); print(open('/proc/self/status').read())"
+    limits = "--threads", "32", "--max-memory", "350MB", "--report", "r.json"
+    status = subprocess.check_output(
+        [sys.executable, "-c", script, *arguments, "many.nii", *limits], text=True
+    )
+    assert int(status.split("VmHWM:")[1].split()[0]) * 1024 < 350e6
+    assert json.loads(Path("r.json").read_text())["threads"] < 32
+    assert Path("many.nii").read_bytes() == Path("few.nii").read_bytes()
+
+
+def test_work_with_much_scratch_memory_gets_fewer_threads():
+    parts = []
+    scene = CappedScene(Grid((2, 2, 8)), 8, 250, {})
+    scene.apply(Operator((), {"a": "uint8"}, 0, lambda source, target: parts.append(target.planes), 100))
+    assert len(parts) == 3

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from eaad.errors import DataError
-from eaad.jobs.batch.receipts import path_from
 from eaad.version import __version__
-from eaad_formats import atomic_path, split_suffix
+from eaad_formats import split_suffix
+from eaad_formats.core.atomic import write_small
+from eaad_formats.core.errors import blame
+from eaad_formats.core.staging import path_from
 
 _DESCRIPTION = "dataset_description.json"
 _LINK = "source"
@@ -22,6 +23,8 @@ _NO_IMAGES = {
 }
 # What an image cannot be understood without: the extension, and the suffix if it is not the image's.
 _TABLES = (".bval", None), (".bvec", None), (".tsv", "aslcontext"), (".tsv", "events"), (".json", "events")
+_OF_IMAGES_ONLY = "echo-", "part-"
+"""The entities that tell apart the images of one run, which share its events."""
 
 
 def is_data_set(folder: Path) -> bool:
@@ -74,20 +77,23 @@ def describe_derivative(root: Path, out_dir: Path, command: str) -> None:
         ],
         "DatasetLinks": {_LINK: link},
     }
-    _write(out_dir / _DESCRIPTION, description | {key: source[key] for key in ["License"] if key in source})
+    description |= {key: source[key] for key in ["License"] if key in source}
+    write_small(out_dir / _DESCRIPTION, _as_json(description), force=True)
 
 
-def ignore_side_outputs(out_dir: Path, names: list[str]) -> None:
+def ignore_side_outputs(out_dir: Path, names: list[str], label: str | None) -> None:
     """BIDS has no names for reports and the like, so its validator is told to pass over them."""
     path = out_dir / ".bidsignore"
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
-    patterns = ["*_desc-*_dwi.bval", "*_desc-*_dwi.bvec", *(f"*.{name}" for name in names)]
+    # Some releases of the validator match no pattern with two stars, so the label is spelt out too.
+    descs = ["_desc-*", *([f"_desc-{label}", label[0].upper() + label[1:]] if label else [])]
+    patterns = [f"*{desc}_dwi.{table}" for desc in descs for table in ("bval", "bvec")]
+    patterns += [f"*.{name}" for name in names]
     if new := [each for each in patterns if each not in lines]:
-        with atomic_path(path, force=True) as temporary:
-            temporary.write_text("\n".join((*lines, *new, "")), "utf-8")
+        write_small(path, "\n".join((*lines, *new, "")).encode(), force=True)
 
 
-def write_sidecars(root: Path, source: Path, target: Path) -> None:
+def sidecars_of(root: Path, source: Path, target: Path) -> dict[Path, bytes]:
     """Beside the output goes all that its input had or inherited. `source` is absolute."""
     entities, suffix = _parse(split_suffix(source.name)[0])
     metadata: dict[str, Any] = {"SkullStripped": False}
@@ -100,13 +106,15 @@ def write_sidecars(root: Path, source: Path, target: Path) -> None:
         ]
     metadata["Sources"] = [f"bids:{_LINK}:{source.relative_to(root).as_posix()}"]
     stem = split_suffix(target)[0]
-    _write(Path(f"{stem}.json"), metadata)
+    sidecars = {Path(f"{stem}.json"): _as_json(metadata)}
     for extension, other in _TABLES:
         if found := list(_applicable(root, source, entities, other or suffix, extension)):
             # The validator wants the input's entities; other tools look for the image's own name.
-            for name in {"_".join((*entities, other or suffix)), *([] if other else [Path(stem).name])}:
-                with atomic_path(target.with_name(name + extension), force=True) as temporary:
-                    shutil.copyfile(found[-1], temporary)
+            own = [each for each in entities if not (other and each.startswith(_OF_IMAGES_ONLY))]
+            with blame(str(found[-1]), "read"):
+                for name in ("_".join((*own, other or suffix)), *([] if other else [Path(stem).name])):
+                    sidecars[target.with_name(name + extension)] = found[-1].read_bytes()
+    return sidecars
 
 
 def _in_source(reference: str, subject: str) -> str:
@@ -138,6 +146,5 @@ def _read(path: Path) -> dict[str, Any]:
         raise DataError(f"{path} is no JSON object ({error}). Mend it.") from error
 
 
-def _write(path: Path, content: Mapping[str, Any]) -> None:
-    with atomic_path(path, force=True) as temporary:
-        temporary.write_bytes(json.dumps(content, indent=2).encode() + b"\n")
+def _as_json(content: Mapping[str, Any]) -> bytes:
+    return json.dumps(content, indent=2).encode() + b"\n"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,8 +78,13 @@ class Plan:
         pairings = [
             Pairing(each, layout.target(each, top), each in named) for _, each in sorted(sources.items())
         ]
-        _refuse_clashes(pairings)
+        _refuse_clashes(pairings, {})
         return cls(layout, top, pairings)
+
+    def require_room_for(self, side_outputs: Mapping[Path, Sequence[str]]) -> None:
+        """One input's side output must not take the place of another input, or of its output."""
+        if any(side_outputs.values()):
+            _refuse_clashes(self.pairings, side_outputs)
 
     def shard(self, index: int, count: int) -> list[Pairing]:
         """Shard `count` is shard 0, so that arrays numbered from 0 and from 1 both cover everything."""
@@ -124,12 +129,13 @@ def _without_results(inputs: Sequence[str], out_dir: Path) -> Sequence[str]:
     return [text for text in inputs if not (text in inside and holds_receipts(Path(text).parent))]
 
 
-def _refuse_clashes(pairings: Sequence[Pairing]) -> None:
+def _refuse_clashes(pairings: Sequence[Pairing], side_outputs: Mapping[Path, Sequence[str]]) -> None:
     """Names that differ only in case clash too, as they would on many file systems."""
     inputs = {pairing.source.resolve(): pairing.source for pairing in pairings}
     writers: dict[str, Path] = {}
     for pairing in pairings:
-        for path in filter(None, (pairing.target, data_file(pairing.target))):
+        outputs = [pairing.target, *map(Path, side_outputs.get(pairing.source, ()))]
+        for path in filter(None, (*outputs, *map(data_file, outputs))):
             if (other := writers.setdefault(str(path).casefold(), pairing.source)) != pairing.source:
                 raise ParameterError(
                     f"{other} and {pairing.source} would both be written to {path}; rename one"

@@ -15,6 +15,9 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, TypeVar
 
+from eaad_formats.core.isolation import cause_of_death
+from eaad_formats.core.resources import other_processes
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -34,7 +37,7 @@ def in_processes(
     try:
         while waiting or busy:
             while waiting and len(busy) < count:
-                process, pipe = idle.pop() if idle else _start(context, work)
+                process, pipe = idle.pop() if idle else _start(context, work, count)
                 busy[pipe] = process, waiting.popleft()
                 with suppress(OSError):  # its death shows when the answer is read
                     pipe.send(busy[pipe][1])
@@ -46,7 +49,7 @@ def in_processes(
                     idle.append((process, pipe))
                 except (EOFError, OSError):
                     process.join()
-                    result = on_death(task, f"its worker process died with status {process.exitcode}")
+                    result = on_death(task, _obituary(process.exitcode))
                 yield result
     finally:
         processes = [process for process, _ in (*busy.values(), *idle)]
@@ -57,9 +60,15 @@ def in_processes(
             process.kill()
 
 
-def _start(context: Any, work: Callable[[Any], Any]) -> tuple[Any, Any]:
+def _obituary(status: int | None) -> str:
+    if (cause := cause_of_death(status)) in ("SIGSEGV", "SIGBUS", "SIGABRT", "SIGFPE", "SIGILL"):
+        return f"a native library crashed ({cause}). If the file is damaged, copy or export it again."
+    return f"its worker process died with status {status}"
+
+
+def _start(context: Any, work: Callable[[Any], Any], count: int) -> tuple[Any, Any]:
     near, far = context.Pipe()
-    process = context.Process(target=_serve, args=(work, far))
+    process = context.Process(target=_serve, args=(work, far, count))
     # Ctrl-C is this process's to handle. The worker inherits that from its first instruction on.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
@@ -70,12 +79,21 @@ def _start(context: Any, work: Callable[[Any], Any]) -> tuple[Any, Any]:
     return process, near
 
 
-def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
+def _serve(work: Callable[[Any], Any], pipe: Any, count: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass it on
     signal.signal(signal.SIGTERM, _leave)  # as an exception, so that temporary files go
+    other_processes[os.getppid()] = 1 / count
+    threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(work(pipe.recv()))
+
+
+def _follow_parent() -> None:
+    """A batch that is killed must not go on writing."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _leave(number: int, frame: object) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from eaad.errors import ParameterError
+from eaad.errors import DataError, ParameterError
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.series.executor import Executor
 from eaad.jobs.series.groups import Groups
@@ -26,7 +26,7 @@ from eaad.jobs.series.phase import PhaseUnits
 from eaad.jobs.series.tasks import Planner
 from eaad.running.filtering import Filtering
 from eaad.running.job import PHASE, Job, SideOutput
-from eaad.running.placement import cluster_scratch, local_scratch
+from eaad.running.placement import THREAD_BYTES, cluster_scratch, local_scratch
 from eaad.running.settings import Settings
 from eaad.side_outputs.phase import SavedPhase
 from eaad.storage.workers import too_little_memory
@@ -34,9 +34,10 @@ from eaad.volumes.casting import Caster, filtered_type
 from eaad.volumes.files import retyped
 from eaad.volumes.grids import grid_of, require_same_grid
 from eaad.volumes.sources import VolumeSource
+from eaad_filters.compiler.fields import GREY_LIMIT
 from eaad_filters.core.blocks import Block, Operator, Probe
 from eaad_filters.methods.series.chunk import CHANGE, DEVIATION, TURN
-from eaad_filters.solver.greyscale import INPUT, MASK, RESULT
+from eaad_filters.solver.greyscale import INPUT, MASK, RESULT, GreyScale
 from eaad_filters.solver.scene import Scene
 from eaad_formats.core.resources import default_memory, default_threads, resident_bytes, show_bytes
 
@@ -45,6 +46,9 @@ COMPLEX = "complex"
 
 _OVERHEAD = 150 * 10**6
 """The compiler, should it be needed, and the blocks on their way to and from the files."""
+
+_FLOAT32_HOLDS = 1e-38, 3e36
+"""The sizes of a grey level at which a change in the data's units has its digits."""
 
 _log = logging.getLogger("eaad.placement")
 
@@ -113,6 +117,15 @@ class JointFiltering(Filtering):
         compute = functools.partial(_complex_result, magnitude)
         return Operator((*magnitude.reads, COMPLEX, TURN), {RESULT: "complex128"}, 0, compute)
 
+    def _in_grey_levels(self, scene: Scene, scale: GreyScale) -> None:
+        if not _FLOAT32_HOLDS[0] < scale.step < _FLOAT32_HOLDS[1]:
+            raise DataError(
+                f"{self.source.name}: its values, from {scale.low:.3g} to {scale.high:.3g}, are too large "
+                "or too small for joint or complex denoising, which is done in float32. Scale them first."
+            )
+        compute = functools.partial(_within_grey_levels, GREY_LIMIT * scale.step)
+        scene.apply(Operator((CHANGE,), {CHANGE: "float32"}, 0, compute))
+
     @property
     def _has_groups(self) -> bool:
         return len(self.groups.layout.groups[0]) > 1
@@ -139,7 +152,8 @@ class JointFiltering(Filtering):
             if whole > CHUNK_BYTES:
                 why = f"because {source.name} cannot be read volume by volume"
         share = groups.layout.chunk_voxels / groups.layout.most_voxels
-        chunk, each_thread = int(share * CHUNK_BYTES), groups.layout.chunk_voxels * VOXEL_BYTES // 2
+        chunk = int(share * CHUNK_BYTES)
+        each_thread = groups.layout.chunk_voxels * VOXEL_BYTES // 2 + THREAD_BYTES
         if settings.scheduler:
             self._use_cluster(path, resources)
             chunk = 0
@@ -186,6 +200,12 @@ class JointFiltering(Filtering):
             return units.turned(np.angle(block[source]) if self.gives_complex else block[source], block[TURN])
 
         return scene.scan(Probe([source, TURN], turned))
+
+
+def _within_grey_levels(limit: float, source: Block, target: Block) -> None:
+    """A voxel too far out for grey levels keeps its value, as it does when a volume is denoised alone."""
+    for change, kept in zip(source[CHANGE], target[CHANGE], strict=True):
+        kept[:] = np.where(np.abs(change) < np.float64(limit), change, 0)
 
 
 def _complex_result(magnitude: Operator, source: Block, target: Block) -> None:

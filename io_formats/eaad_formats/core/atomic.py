@@ -1,17 +1,22 @@
-"""Outputs that appear whole or not at all."""
+"""Outputs that appear whole or not at all, each as a member of the run's output set."""
 
 from __future__ import annotations
 
+import functools
 import os
-import stat
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from eaad_formats.core.errors import Refusal, blame, one_line
-from eaad_formats.core.leftovers import claimed_name, hidden_name, remove
-from eaad_formats.core.opened import close_readers_of
+from eaad_formats.core.output_set import output_set, real_path
 from eaad_formats.core.registry import PathLike
+from eaad_formats.core.staging import staged
+
+LITTER = (".DS_Store", "Thumbs.db")
+"""What file managers leave in any folder."""
+_HEADER_BYTES = 512
 
 
 def is_special(path: Path) -> bool:
@@ -21,13 +26,17 @@ def is_special(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def check_path(path: PathLike, force: bool = False, folder: bool = False) -> None:
-    """Refuse a path that cannot or should not be written. `folder` says that the output is one."""
+def check_path(path: PathLike, force: bool = False, folder: bool = False, of: Path | None = None) -> None:
+    """Claim a path, or refuse one that cannot or should not be written.
+
+    `folder` says that the output is one. `of` is the output that it is a data file or a sidecar of.
+    """
     path = Path(path)
-    with blame(str(path), "write"):
+    with blame(str(path), "write"), output_set() as outputs:
         if is_special(path) and not folder:
             return
-        target = Path(os.path.realpath(path))
+        outputs.claim(path, of)
+        target = real_path(path)
         if target.is_dir() and not folder:
             raise Refusal("it is a folder. Name a file.")
         is_empty_folder = target.is_dir() and not any(target.iterdir())
@@ -39,80 +48,86 @@ def check_path(path: PathLike, force: bool = False, folder: bool = False) -> Non
             raise Refusal(f"its folder {target.parent} is not writable. Choose another.")
 
 
-def check_replaceable(folder: Path, is_ours: Callable[[Path], bool]) -> None:
-    """Even --force replaces a folder only if it holds nothing but an earlier output."""
-    litter = (".DS_Store", "Thumbs.db")
-    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if path.name not in litter and not is_ours(path):
-            raise Refusal(
-                f"it holds {one_line(path.name)}, which eaad did not write, and will not be replaced. "
-                "Choose another name."
-            )
+def not_ours(name: object) -> Refusal:
+    return Refusal(
+        f"it holds {one_line(name)}, which eaad did not write, and will not be replaced. Choose another name."
+    )
 
 
-def _publish(moves: dict[Path, Path]) -> None:
-    """Rename each temporary onto its target. If several steps are needed, a failure undoes them all."""
-    for temporary, target in moves.items():
-        if target.exists() and target.is_dir() == temporary.is_dir():
-            with suppress(OSError):  # Some file systems have no permissions.
-                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        if len(moves) == 1 and not temporary.is_dir():
-            temporary.replace(target)
-            return
-    backups = {target: hidden_name(target, "old") for target in moves.values()}
-    try:
-        for temporary, target in moves.items():
-            if target.exists():
-                target.replace(backups[target])
-            temporary.replace(target)
-    except BaseException:
-        for temporary, target in moves.items():
-            if not temporary.exists():
-                target.replace(temporary)
-            if backups[target].exists():
-                backups[target].replace(target)
-        raise
-    for backup in backups.values():
-        remove(backup)
+def check_replaceable(folder: Path, names: str, is_ours: Callable[[Path], bool]) -> None:
+    """Even --force replaces a folder only if it holds nothing but an earlier output.
 
-
-@contextmanager
-def atomic_paths(paths: Sequence[Path], force: bool = False, folder: bool = False) -> Iterator[list[Path]]:
-    """`atomic_path` for files that belong together, or for a folder."""
+    `names` is the pattern of eaad's files. `is_ours` raises for a file that is too damaged to tell.
+    """
+    paths = [path for path in sorted(folder.iterdir()) if path.name not in LITTER] if folder.is_dir() else []
+    damaged = []
     for path in paths:
-        check_path(path, force, folder)
-    moves: dict[Path, Path] = {}
-    with ExitStack() as claims:
-        places = []
-        for path in paths:
-            if is_special(path):
-                places.append(path)
-                continue
-            target = Path(os.path.realpath(path))  # A symbolic link stays, and its target is replaced.
-            with blame(str(path), "write"):
-                places.append(claims.enter_context(claimed_name(target, path)))
-                moves[places[-1]] = target
-                if folder:
-                    places[-1].mkdir()
-                else:  # What replaces a private file is never readable by others, even while it is written.
-                    places[-1].touch(0o600 if target.exists() else 0o666, exist_ok=False)
-        yield places
-        for path in paths:
-            check_path(path, force, folder)  # Another job may have written it meanwhile.
-        with blame(", ".join(map(str, paths[:1])), "write"):
-            try:
-                _publish(dict(reversed(moves.items())))
-            except PermissionError:  # Windows replaces no open file, such as an input that is overwritten.
-                close_readers_of(list(moves.values()))
-                _publish(dict(reversed(moves.items())))
+        is_foreign = not (re.fullmatch(names, path.name) and path.is_file())
+        try:
+            is_foreign = is_foreign or not is_ours(path)
+        except Exception:
+            damaged.append(path)
+        if is_foreign:
+            raise not_ours(path.name)
+    if len(damaged) == len(paths) and (large := [p for p in damaged if p.stat().st_size > _HEADER_BYTES]):
+        raise not_ours(large[0].name)
 
 
 @contextmanager
-def atomic_path(path: PathLike, force: bool = False) -> Iterator[Path]:
+def atomic_paths(
+    paths: Sequence[Path], force: bool = False, folder: bool = False, of: Path | None = None
+) -> Iterator[list[Path]]:
+    """`atomic_path` for an output and its data file, or for a folder."""
+    with output_set() as outputs, ExitStack() as unfinished:
+        checks = [functools.partial(check_path, path, force, folder, of or paths[0]) for path in paths]
+        for check in checks:
+            check()
+        changes = {}
+        for path in (path for path in paths if not is_special(path)):
+            with blame(str(path), "write"):
+                change = changes[path] = unfinished.enter_context(staged(real_path(path), path))
+                if folder:
+                    change.new.mkdir()
+                else:  # What replaces a private file is never readable by others, even while it is written.
+                    change.new.touch(0o600 if change.target.exists() else 0o666, exist_ok=False)
+        yield [changes[path].new if path in changes else path for path in paths]
+        outputs.hold(unfinished.pop_all())
+        for path, check in zip(paths, checks, strict=True):
+            if path in changes:
+                outputs.add(changes[path], check)
+
+
+@contextmanager
+def atomic_path(path: PathLike, force: bool = False, of: Path | None = None) -> Iterator[Path]:
     """A temporary sibling with the same suffix, renamed to `path` on success and removed on any failure."""
-    with atomic_paths([Path(path)], force) as (temporary,):
+    with atomic_paths([Path(path)], force, of=of) as (temporary,):
         try:
             yield temporary
         except OSError:
             with blame(os.fspath(path), "write"):
                 raise
+
+
+def keep_if_equal(path: Path, content: bytes, of: Path | None = None) -> bool:
+    """A file that has this content already is left alone, as an input or other outputs may share it."""
+    with blame(str(path), "write"), output_set() as outputs:
+        if (
+            is_equal := path.is_file()
+            and path.stat().st_size == len(content)
+            and path.read_bytes() == content
+        ):
+            outputs.claim(path, of, is_kept=True)
+        return is_equal
+
+
+def write_small(path: Path, content: bytes, force: bool = False, of: Path | None = None) -> None:
+    if not keep_if_equal(path, content, of):
+        with atomic_path(path, force, of) as temporary:
+            temporary.write_bytes(content)
+
+
+def retire(path: Path, of: Path, aside: str | None = None) -> None:
+    """Take away a part of the old output that the new one lacks, or give it the name `aside`."""
+    with blame(str(path), "write"), output_set() as outputs:
+        outputs.claim(path, of)
+        outputs.add(outputs.hold(staged(real_path(path), None, aside)), lambda: None)

@@ -13,6 +13,7 @@ from eaad_formats.core.opened import check_shape, show_shape
 from eaad_formats.core.space import unit_name, valid_spacing
 from eaad_formats.core.volume import Geometry, Header, SeriesAxis
 
+_JITTER = 0.25
 _KINDS = {"T": "time", "C": "channel", "S": "rgb"}
 _LETTERS = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T", "c": "C", "channel": "C"}
 
@@ -134,9 +135,37 @@ def timed(header: Header, step: float, unit: str | None) -> Header:
     return replace(header, series=tuple(series))
 
 
+def timed_by(header: Header, seconds: Sequence[float], warnings: list[str]) -> Header:
+    """With the step between these time points, unless it has one. A clock's jitter is averaged out."""
+    if len(seconds) < 2 or not any(axis.kind == "time" and not axis.step for axis in header.series):
+        return header
+    steps = np.diff(seconds)
+    if not steps.mean() > 0:
+        return header
+    if np.abs(steps - steps.mean()).max() > _JITTER * steps.mean():
+        warnings.append(
+            f"its time points are {steps.min():.4g} to {steps.max():.4g} s apart, so it has no time step."
+        )
+        return header
+    return timed(header, float(f"{steps.mean():.6g}"), "s")
+
+
+def folded(header: Header) -> Header:
+    """With neighbouring axes of colours and channels as one, which keeps the order of the frames."""
+    series: list[SeriesAxis] = []
+    sizes: list[int] = []
+    for axis, size in zip(header.series, header.shape[3:], strict=True):
+        if series and {series[-1].kind, axis.kind} <= {"rgb", "channel", "vector"}:
+            series[-1], sizes[-1] = SeriesAxis("channel"), sizes[-1] * size
+        else:
+            series.append(axis)
+            sizes.append(size)
+    return replace(header, shape=(*header.shape[:3], *sizes), series=tuple(series))
+
+
 def time_and_channel(header: Header, format: str) -> str:
-    """The letter, T or C, of each series axis, for formats that have only these two."""
-    kinds = [axis.kind for axis in header.series]
+    """The letter, T or C, of each series axis of `folded(header)`, for formats that have only these two."""
+    kinds = [axis.kind for axis in folded(header).series]
     if len(kinds) > 2:
         raise Refusal(f"{format} holds at most two axes beyond x, y and z. Use .nrrd.")
     if len(kinds) == 2:

@@ -9,6 +9,10 @@ from eaad_formats.core.errors import Refusal, one_line
 _MOST_LISTED = 24
 
 
+class Undecided(Refusal):
+    """The file is sound, and the user must say which volume is meant."""
+
+
 def choose(descriptions: Sequence[str], wanted: str | None, cause: str, names: Sequence[str] = ()) -> int:
     """The index of the volume that `wanted` gives by name or by its number in the list, counted from 1."""
     indices = list(range(len(descriptions)))
@@ -26,4 +30,4 @@ def choose(descriptions: Sequence[str], wanted: str | None, cause: str, names: S
         return 0
     listed = [f"{index + 1} = {one_line(descriptions[index])}" for index in indices[:_MOST_LISTED]]
     more = f"; … up to {indices[-1] + 1}" if len(indices) > _MOST_LISTED else ""
-    raise Refusal(f"{cause}.\nChoose with --series N: {'; '.join(listed)}{more}")
+    raise Undecided(f"{cause}.\nChoose with --series N: {'; '.join(listed)}{more}")

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 FETCH_AGAIN = "Copy or export it again."
+at_work: list[str] = []
+"""The files that are being read or written, for the report of a crash."""
 
 
 class VolumeFileError(Exception):
@@ -63,9 +65,12 @@ def _explain(error: Exception, verb: str) -> str:
 @contextmanager
 def blame(name: str, verb: str) -> Iterator[None]:
     """Report whatever goes wrong while one `verb`s (reads or writes) the file as a VolumeFileError."""
+    at_work.append(name)
     try:
         yield
     except (VolumeFileError, BrokenPipeError):
         raise
     except Exception as error:
         raise VolumeFileError(f"{one_line(name, 1000)}: {_explain(error, verb)}") from error
+    finally:
+        at_work.remove(name)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import json
-import math
+import operator
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -43,7 +44,7 @@ def with_notes(header: Header, text: str, warnings: list[str], own_geometry: boo
         shape = tuple(map(int, notes["shape"]))
         if shape[:3] != header.shape[:3] or min(shape) < 1:
             return header
-        if "series" in notes and _long(header.shape[3:]) in (_long(shape[3:]), [math.prod(shape[3:])]):
+        if "series" in notes and _joins(header.shape[3:], shape[3:]):
             series = tuple(_series_axis(**axis) for axis in notes["series"])
             header = replace(header, shape=shape, series=series) if len(series) == len(shape) - 3 else header
         if "geometry" in notes:
@@ -62,8 +63,10 @@ def placement_warning(geometry: Geometry, format: str) -> list[str]:
     return [f"{format} has no fields for this origin and orientation; only eaad will read them back."]
 
 
-def _long(sizes: tuple[int, ...]) -> list[int]:
-    return [size for size in sizes if size != 1]
+def _joins(found: tuple[int, ...], saved: tuple[int, ...]) -> bool:
+    """Whether the axes are the saved ones, of which neighbours may have become one."""
+    ends, saved_ends = ({*itertools.accumulate(sizes, operator.mul, initial=1)} for sizes in (found, saved))
+    return ends <= saved_ends and max(ends) == max(saved_ends)
 
 
 def _series_axis(kind: Any, step: Any, unit: Any) -> SeriesAxis:

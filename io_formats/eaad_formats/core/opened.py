@@ -13,12 +13,13 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from eaad_formats.core.errors import Refusal, blame, damaged
+from eaad_formats.core.errors import Refusal, at_work, blame, damaged
 from eaad_formats.core.resources import default_memory, show_bytes
 from eaad_formats.core.volume import Header, Volume
 
 MAX_AXES = 16
 CACHE_BYTES = 1 << 25
+_MOST_PLANES = 50_000_000
 _LIKELY_RATIO = 1000  # Sections of tissue reach a few hundred.
 
 
@@ -84,11 +85,26 @@ class Origin:
     companions: Sequence[Path]
     """Data files, and others without which it cannot be read."""
     is_one_of_several: bool
+    sidecars: Sequence[Path] = ()
 
 
 def check_shape(shape: Sequence[int]) -> None:
     if not 0 < len(shape) <= MAX_AXES or min(shape) < 1 or math.prod(shape) >= 2**62:
         raise damaged(f"its header gives the impossible size {show_shape(shape[: MAX_AXES + 1])}")
+
+
+def check_planes(shape: Sequence[int]) -> None:
+    """Some formats can claim any size at no cost, and even to list so many planes would fill the memory."""
+    if math.prod(shape[2:]) > _MOST_PLANES:
+        raise damaged(f"its header claims {math.prod(shape[2:]):,} planes")
+
+
+def check_chunks(written: int, expected: int, nbytes: int) -> None:
+    """A chunk that is not there reads as empty, so a wrong size would show only after days of work."""
+    if 100 * written < expected and nbytes > default_memory():
+        raise Refusal(
+            f"only {written:,} of its {expected:,} chunks were written. Check the step that made it."
+        )
 
 
 def show_shape(shape: Sequence[int]) -> str:
@@ -196,6 +212,7 @@ class OpenVolume:
         self.close()
 
     def close(self) -> None:
+        _open_volumes.discard(self)
         self._resources.close()
 
     def blocks(self, planes: int) -> Iterator[np.ndarray]:
@@ -220,6 +237,11 @@ class OpenVolume:
 
 
 _open_volumes: weakref.WeakSet[OpenVolume] = weakref.WeakSet()
+
+
+def files_in_use() -> list[str]:
+    """The file that is being read or written, or else the volumes that are open."""
+    return at_work[-1:] or sorted({volume.name for volume in _open_volumes})
 
 
 def close_readers_of(paths: Sequence[Path]) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 from eaad_formats.core.errors import Refusal
 from eaad_formats.core.registry import sibling, suffix_of
 from eaad_formats.core.streams import deflated
+from eaad_formats.core.text import MAX_HEADER
 
 
 @dataclass(frozen=True)
@@ -90,17 +91,21 @@ def data_file_reference(data: Path) -> str:
     return f"./{data.name}" if re.match(r"LIST|LOCAL|SKIPLIST|~|.:", data.name, re.IGNORECASE) else data.name
 
 
+def refers_to(header: Path, data: Path) -> bool:
+    """Whether both exist, and the detached header names this data file."""
+    if not (header.is_file() and data.exists()):
+        return False
+    with header.open("rb") as file:
+        text = file.read(MAX_HEADER)
+    return bool(re.search(rb"(?:^|[\s:=])(\./)?" + re.escape(bytes(Path(data.name))) + rb"\s*$", text, re.M))
+
+
 def detached_data_file(path: Path, suffix: str) -> Path:
     """The data file for a detached header, unless a header of the other format lives off it."""
     data = sibling(path, suffix)
     data = data.with_name(data.name.replace("%", "percent"))  # Teem and ITK would take it for a pattern.
     for other in (sibling(path, ".nhdr"), sibling(path, ".mhd")):
-        if (
-            other != path
-            and other.is_file()
-            and data.exists()
-            and bytes(Path(data.name)) in other.read_bytes()
-        ):
+        if other != path and refers_to(other, data):
             raise Refusal(f"its data file {data.name} belongs to {other.name}. Choose another name.")
     if not data.name.isprintable() or data.name != data.name.strip():
         raise Refusal("a header cannot refer to a data file of this name. Choose a plainer one.")

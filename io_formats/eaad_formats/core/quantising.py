@@ -9,6 +9,8 @@ import numpy as np
 from eaad_formats.core.errors import Refusal
 from eaad_formats.core.volume import Scaling
 
+_FLOAT32_HOLDS = float(np.finfo(np.float32).smallest_subnormal), float(np.finfo(np.float32).max)
+
 
 def fitting_scaling(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Scaling:
     """Whole numbers that fit stay as they are, and zero stays zero. Both figures are exact in float32."""
@@ -18,6 +20,8 @@ def fitting_scaling(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Scaling:
             raise Refusal(f"{dtype} has no room for its NaN or infinite voxels. Leave out --pack.")
         low, high = min(low, float(block.min())), max(high, float(block.max()))
         whole = whole and np.array_equal(block, np.rint(block))
+    if 0 < max(-low, high) < _FLOAT32_HOLDS[0] or max(-low, high) > _FLOAT32_HOLDS[1]:
+        raise Refusal("its values are beyond what a slope of 32 bits can scale. Leave out --pack.")
     least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
     if whole and least <= low <= high <= most:
         return Scaling(dtype, 1.0, 0.0)

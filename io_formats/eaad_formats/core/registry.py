@@ -43,14 +43,19 @@ class Format:
     """Whether writing needs a real file, not a pipe."""
     is_folder: bool = False
     """Whether it is written as one."""
+    is_isolated: bool = False
+    """Whether a native library parses it, and it is therefore read in a process of its own."""
     reading: tuple[str, ...] = ()
     """The `ReadOptions` that it has a use for."""
     writing: tuple[str, ...] = ()
     """Likewise the `WriteOptions`, beside force and format."""
 
-    def load(self, module: str) -> ModuleType:
+    def require_library(self) -> None:
         if self.needs and importlib.util.find_spec(self.needs[0]) is None:
             raise Refusal(f"{self.name} needs an optional library. Run: pip install {' '.join(self.needs)}")
+
+    def load(self, module: str) -> ModuleType:
+        self.require_library()
         if _lean and self.name in ("NIfTI", "MGH"):
             _import_nibabel_alone()
         return importlib.import_module(f"eaad_formats.formats.{module}")
@@ -200,12 +205,23 @@ HDF5 = Format(
     rb"(.{512})?\x89HDF\r\n",
     ALL_TYPES,
     ("h5py", "hdf5plugin"),
+    is_isolated=True,
     seeks=True,
     reading=("series", "axes"),
     writing=("compress",),
 )
-IMARIS = Format("Imaris", (".ims",), "hdf5.reader", None, needs=HDF5.needs)
-CZI = Format("CZI", (".czi",), "czi", None, rb"ZISRAWFILE", needs=("pylibCZIrw",), reading=("series",))
+IMARIS = Format("Imaris", (".ims",), "hdf5.reader", None, needs=HDF5.needs, is_isolated=True)
+MINC = replace(IMARIS, name="MINC2", suffixes=(".mnc",))
+CZI = Format(
+    "CZI",
+    (".czi",),
+    "czi",
+    None,
+    rb"ZISRAWFILE",
+    needs=("pylibCZIrw",),
+    is_isolated=True,
+    reading=("series",),
+)
 ND2 = Format("ND2", (".nd2",), "nd2", None, rb"\xda\xce\xbe\x0a", needs=("nd2",), reading=("series",))
 LIF = Format(
     "LIF", (".lif",), "lif", None, rb"\x70\0\0\0.{4}\x2a.{4}<\0", needs=("liffile",), reading=("series",)
@@ -215,7 +231,7 @@ FOLDER_FORMATS = {"dicom": DICOM_SERIES, "tiff-slices": TIFF_SLICES}
 # DICOM comes before TIFF, as its preamble may be a TIFF header.
 FORMATS: tuple[Format, ...] = (
     *(NRRD, NIFTI, DICOM, TIFF, METAIMAGE, MRC, MGH, NPY, SEGY, ZARR),
-    *(HDF5, IMARIS, CZI, ND2, LIF, LSM, PICTURES, RAW),
+    *(HDF5, IMARIS, MINC, CZI, ND2, LIF, LSM, PICTURES, RAW),
 )
 
 

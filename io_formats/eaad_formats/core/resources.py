@@ -14,6 +14,10 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
+other_processes: dict[int, float] = {}
+"""Those that work for this one, and the share of their memory that counts against its cap."""
+
+
 def default_threads() -> int:
     """The least of CPU affinity, cgroup quota, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
     limits = [_usable_cores()]
@@ -51,12 +55,16 @@ def resident_bytes() -> int:
 
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
-    return psutil.Process().memory_info().rss
+    total = psutil.Process().memory_info().rss
+    for number, share in list(other_processes.items()):
+        with suppress(psutil.Error):
+            total += int(psutil.Process(number).memory_info().rss * share)
+    return total
 
 
 def resident_bound() -> int:
     """No less than `resident_bytes`. Where the system keeps a peak, it spares psutil's import."""
-    if os.name != "posix":
+    if os.name != "posix" or other_processes:
         return resident_bytes()
     import resource
 

@@ -89,6 +89,8 @@ class Header:
     """NIfTI packs the values this way again if that changes none. Set it to None to get `dtype` on disk."""
     companions: tuple[Companion, ...] = field(default=(), repr=False, compare=False)
     """Its .json, .bval and .bvec files."""
+    padding: tuple[float, float] | None = field(default=None, compare=False)
+    """The least and the greatest value that mark a voxel as no part of the image, as DICOM may state."""
 
     @property
     def frames(self) -> int:

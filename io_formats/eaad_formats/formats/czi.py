@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+import struct
 from collections import Counter
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 from pylibCZIrw.czi import open_czi
 
-from eaad_formats.core.axes import NamedAxes, calibrated, timed
+from eaad_formats.core.axes import NamedAxes, calibrated, timed, timed_by
 from eaad_formats.core.choice import choose
 from eaad_formats.core.errors import Refusal, damaged
+from eaad_formats.core.imaging import Channel, Imaging
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions, check_memory, fill_by_plane
 from eaad_formats.core.text import number_or_nan
@@ -27,6 +31,9 @@ _TYPES = {
 }
 _DIMENSIONS = "BVHIRTCZ"
 """Slowest first: block, view, phase, illumination, rotation, time, channel and z."""
+_ATTACHMENT_DIRECTORY = 104
+"""Where the file's header points to it."""
+_SEGMENT_HEADER = 32 + 256
 
 Tile = tuple[dict[str, int], tuple[int, int, int, int], str]
 """Its plane, its left, top, right and bottom, and its pixel type."""
@@ -84,9 +91,48 @@ def _complete_ranges(tiles: list[Tile], warnings: list[str]) -> dict[str, list[i
     return ranges
 
 
+def _offsets(metadata: ElementTree.Element, times: list[int]) -> list[float]:
+    listed = (metadata.findtext(".//Dimensions/T/Positions/List/Offsets") or "").split()
+    return [number_or_nan(listed[time]) for time in times] if 0 <= times[0] <= times[-1] < len(listed) else []
+
+
+def _time_stamps(path: Path, times: list[int]) -> list[float]:
+    """From the attachment of that name, to which libCZI's Python side gives no access."""
+    with suppress(struct.error, OSError, IndexError, ValueError), path.open("rb") as file:
+
+        def read_at(place: int, layout: str) -> tuple[Any, ...]:
+            file.seek(place)
+            return struct.unpack(layout, file.read(struct.calcsize(layout)))
+
+        (directory,) = read_at(_ATTACHMENT_DIRECTORY, "<q")
+        kind, count = read_at(directory, "<16s16xi")
+        for index in range(count if kind.startswith(b"ZISRAWATTDIR") else 0):
+            place, name = read_at(directory + _SEGMENT_HEADER + 128 * index, "<12xq28x80s")
+            if (
+                name.rstrip(b"\0") == b"TimeStamps"
+                and times[-1] < read_at(place + _SEGMENT_HEADER, "<4xi")[0]
+            ):
+                return [read_at(place + _SEGMENT_HEADER + 8 + 8 * time, "<d")[0] for time in times]
+    return []
+
+
+def _imaging(metadata: ElementTree.Element, channels: list[int]) -> Imaging:
+    image = metadata.find(".//Information/Image")
+    if image is None:
+        return Imaging()
+    described = dict(enumerate(image.iterfind("Dimensions/Channels/Channel")))
+    own = [described.get(index, ElementTree.Element("Channel")) for index in channels]
+    facts = "Color", "ExcitationWavelength", "EmissionWavelength"
+    return Imaging(
+        date=image.findtext("AcquisitionDateAndTime"),
+        channels=tuple(Channel.of(each.get("Name"), *map(each.findtext, facts)) for each in own),
+    )
+
+
 def read(source: Input, options: ReadOptions) -> Contents:
+    path = source.plain_file()
     try:
-        file = source.resources.enter_context(open_czi(str(source.plain_file())))
+        file = source.resources.enter_context(open_czi(str(path)))
         metadata = ElementTree.fromstring(file.raw_metadata)
     except RuntimeError:
         raise damaged("its CZI directory or metadata cannot be read") from None
@@ -112,6 +158,8 @@ def read(source: Input, options: ReadOptions) -> Contents:
     header = timed(
         header, number_or_nan(metadata.findtext(".//Dimensions/T/Positions/Interval/Increment")), "s"
     )
+    header = timed_by(header, _offsets(metadata, ranges["T"]) or _time_stamps(path, ranges["T"]), warnings)
+    header = _imaging(metadata, ranges["C"]).onto(header)
     kind_of = {plane.get("C", 0): kind for plane, _, kind in tiles}
 
     def plane(index: int) -> np.ndarray:

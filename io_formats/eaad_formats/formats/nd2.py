@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings as python_warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import nd2
 import numpy as np
 
-from eaad_formats.core.axes import NamedAxes, calibrated, timed
+from eaad_formats.core.axes import NamedAxes, calibrated, timed, timed_by
 from eaad_formats.core.choice import choose
 from eaad_formats.core.errors import Refusal, damaged
+from eaad_formats.core.imaging import Channel, Imaging
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, ReadOptions, fill_by_plane
 from eaad_formats.core.volume import Header
@@ -68,6 +70,32 @@ def _measured(header: Header, file: Any, warnings: list[str]) -> Header:
     return calibrated(header, steps, "um", warnings)
 
 
+def _times(file: Any, loops: dict[str, int]) -> list[float]:
+    """Of each time point's first frame, in seconds. A run at the fastest pace states no period."""
+    if "T" not in loops or file.is_legacy:
+        return []
+    stride = math.prod(list(loops.values())[list(loops).index("T") + 1 :])
+    with suppress(LookupError, ValueError):
+        frames = (file.frame_metadata(time * stride) for time in range(loops["T"]))
+        return [frame.channels[0].time.relativeTimeMs / 1000 for frame in frames]
+    return []
+
+
+def _imaging(file: Any) -> Imaging:
+    described = () if file.is_legacy else (each.channel for each in file.metadata.channels or ())
+    return Imaging(
+        channels=tuple(
+            Channel.of(
+                c.name,
+                any(c.color[:3]) and bytes(c.color[:3]).hex(),
+                c.excitationLambdaNm,
+                c.emissionLambdaNm,
+            )
+            for c in described
+        )
+    )
+
+
 def read(source: Input, options: ReadOptions) -> Contents:
     path = source.plain_file()
     warnings: list[str] = []
@@ -89,6 +117,9 @@ def read(source: Input, options: ReadOptions) -> Contents:
             [*(loops | {"P": 1} if count > 1 else loops).values(), *frame_shape], "".join(loops) + _IN_A_FRAME
         )
         header = _measured(axes.header(file.dtype), file, warnings)
+        if any(axis.kind == "time" and not axis.step for axis in header.series):
+            header = timed_by(header, _times(file, loops), warnings)
+        header = _imaging(file).onto(header)
 
     def plane(index: int) -> np.ndarray:
         *position, channel, _, _, sample = axes.position(index)

@@ -59,6 +59,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
     if source.is_folder:
         files = [path for path in files_in(source.path) if path.suffix.lower() in PICTURE_SUFFIXES]
         paths = names = choose_stack(files, options.series, warnings)
+        source.data_files += paths
     else:
         paths, names = [source.plain_file()], [source.path]
         warnings.append("this is one picture. To read a stack of slices, name its folder.")
@@ -77,4 +78,4 @@ def read(source: Input, options: ReadOptions) -> Contents:
             return _pixels(image)[..., channel]
 
     header = replace(single, shape=(*single.shape[:2], len(paths), *single.shape[3:]))
-    return Contents(with_logged_spacing(header, names), fill_by_plane(plane), warnings)
+    return Contents(with_logged_spacing(source, header, names), fill_by_plane(plane), warnings)

@@ -185,3 +185,9 @@ def test_denoise_runs_and_resumes_in_any_format(cli, suffix):
     assert cli(*run).json[0]["report"]["noise"] == "gaussian"
     assert Path("out/a.noise.nii").exists()
     assert statuses(cli(*run, "--resume")) == {"a.nrrd": "skipped"}
+
+
+def test_a_side_output_must_not_take_another_files_place(cli):
+    eaad.write("study/a.gone.nii", np.zeros((2, 2, 2)))
+    line = "batch", "denoise", "study", "--out-dir", "out", "--residual", "gone.nii"
+    assert "would both be written" in cli(*line, status=2).err

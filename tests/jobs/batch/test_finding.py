@@ -1,9 +1,13 @@
 """What a batch takes from a study's folder, and what it leaves."""
 
 import io
+import itertools
 import json
+import shutil
+import subprocess
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 from support.volumes import random_volume
@@ -93,10 +97,10 @@ def test_a_bids_data_set_becomes_a_derivative(cli):
     write("raw/task-rest_bold.json", {"TaskName": "rest", "RepetitionTime": 9})
     write("raw/task-other_bold.json", {"TaskName": "other"})
     write("raw/dwi.bval", "0\n")
-    write(f"raw/{bold}.json", {"RepetitionTime": 2})
-    write("raw/sub-01/fmap/sub-01_dir-AP_epi.json", {"IntendedFor": "func/sub-01_task-rest_bold.nii"})
     for name in (bold, "sub-01/dwi/sub-01_dwi", "sub-01/fmap/sub-01_dir-AP_epi"):
         write(f"raw/{name}.nii")
+    write(f"raw/{bold}.json", {"RepetitionTime": 2})
+    write("raw/sub-01/fmap/sub-01_dir-AP_epi.json", {"IntendedFor": "func/sub-01_task-rest_bold.nii"})
     for name in ("sub-01/fmap/sub-01_phasediff", "derivatives/other/sub-01_T1w", "sourcedata/scan"):
         write(f"raw/{name}.nii")
     out = Path("raw/derivatives/eaad")
@@ -118,3 +122,37 @@ def test_a_bids_data_set_becomes_a_derivative(cli):
     assert (out / "sub-01/dwi/sub-01_dwi.bval").exists()
     assert "*.report.json" in (out / ".bidsignore").read_text().split()
     assert not done(cli(*run))
+
+
+@pytest.fixture
+def echoes(cli):
+    """A derivative of a run with two echoes, each of which has a magnitude and a phase."""
+    write("raw/dataset_description.json", {"Name": "Study", "BIDSVersion": "1.10.0", "Authors": ["A", "B"]})
+    image = nibabel.Nifti1Image(np.stack([DATA] * 2, -1), np.eye(4))
+    image.header.set_xyzt_units("mm", "sec")
+    run = "raw/sub-01/func/sub-01_task-a_run-1"
+    write(f"{run}_events.tsv", "onset\tduration\n0\t1\n")
+    for echo, part in itertools.product((1, 2), ("mag", "phase")):
+        facts = {"TaskName": "a", "RepetitionTime": 1, "EchoTime": echo / 100, "Units": "rad"}
+        write(f"{run}_echo-{echo}_part-{part}_bold.json", facts)
+        nibabel.save(image, f"{run}_echo-{echo}_part-{part}_bold.nii.gz")
+    write("raw/sub-01/dwi/sub-01_part-mag_dwi.bval", "0 1000\n")
+    write("raw/sub-01/dwi/sub-01_part-mag_dwi.bvec", "0 1\n0 0\n0 0\n")
+    nibabel.save(image, "raw/sub-01/dwi/sub-01_part-mag_dwi.nii.gz")
+    assert len(done(cli(*RUN, "raw", "--desc", "smooth", "--report", "report.json"))) == 3
+
+
+def test_the_images_of_one_run_share_its_events(cli, echoes):
+    (events,) = Path("o").rglob("*.tsv")
+    assert events.name == "sub-01_task-a_run-1_events.tsv"
+    events.write_text("onset")
+    assert len(done(cli(*RUN, "raw", "--desc", "smooth", "--report", "report.json", "--resume"))) == 1
+    assert events.read_text() == "onset\tduration\n0\t1\n"
+
+
+@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="needs the BIDS validator")
+def test_the_bids_validator_accepts_a_derivative(echoes):
+    ended = subprocess.run(["bids-validator-deno", "o", "--json"], capture_output=True, text=True)
+    result = json.loads(ended.stdout)
+    assert [each for each in result["issues"]["issues"] if each["severity"] == "error"] == []
+    assert result["summary"]["totalFiles"] > 6

@@ -1,17 +1,22 @@
 """An output counts as finished only if it is whole, and made from these inputs with these settings."""
 
 import dataclasses
+import hashlib
+import json
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from formats.dicom_files import series
+from formats.samples import files
 from support.volumes import random_volume
 
 import eaad
-from eaad.jobs.batch.receipts import Receipt
+from eaad.jobs.batch.receipts import Receipt, fingerprint
 from eaad.storage.checkpoint import Checkpoint
+from eaad_formats import open_volume
 
 A, B = (random_volume((9, 8, 7), seed) for seed in (1, 2))
 RUN = "batch", "diffuse", "--out-dir", "o", "--iters", 1, "--resume"
@@ -147,7 +152,7 @@ def test_a_folder_of_slices_is_verified_as_an_output(cli):
     assert status(cli(*run)) == "done"
 
 
-def test_a_run_that_dies_while_replacing_leaves_nothing_that_counts_as_finished(cli, monkeypatch):
+def test_a_run_that_dies_before_its_receipt_replaces_nothing(cli, monkeypatch):
     def die_before_the_last_receipt(receipt, target, save=Receipt.save):
         if receipt.outputs:
             raise KeyboardInterrupt
@@ -157,7 +162,7 @@ def test_a_run_that_dies_while_replacing_leaves_nothing_that_counts_as_finished(
     with monkeypatch.context() as patch:
         patch.setattr(Receipt, "save", die_before_the_last_receipt)
         cli(*RUN, "B", "--force", status=130)
-    assert status(cli(*RUN, "A")) == "done"
+    assert cli(*RUN, "A").json[0]["verified"]
     assert_made_from(A)
 
 
@@ -208,3 +213,105 @@ def test_checkpoints_get_short_names_and_those_of_release_0_1_are_found(cli, mon
     Path("saved/o--a.nrrd/checkpoint.json").write_text('{"format_version": 1, "run": {}}')
     cli(*RUN, "A", "--checkpoint", "saved")
     assert used[1] == Path("saved/o--a.nrrd")
+
+
+def test_a_refused_run_does_not_make_an_edited_output_ours(cli):
+    cli(*RUN, "A")
+    eaad.write("o/a.nrrd", B, force=True)
+    before = files(Path("o"))
+    cli(*RUN, "A", "--force", "--max-memory", "20MB", status=1)
+    cli(*RUN, "A", status=1)
+    assert files(Path("o")) == before
+
+
+WITH_ALL = *RUN, "A", "--suffix", ".nhdr", "--trace", "t.csv"
+
+
+def test_the_receipt_lists_every_file_and_each_is_made_again_if_cut_or_gone(cli):
+    Path("A/a.bval").write_text("1000")
+    cli(*WITH_ALL)
+    whole = {name: content for name, content in files(Path("o")).items() if ".eaad" not in name}
+    listed = json.loads(Path("o/.eaad/a.nhdr.json").read_text())["outputs"]
+    assert {name: mark["sha256"] for each in listed.values() for name, mark in each.items()} == {
+        name: hashlib.sha256(content).hexdigest() for name, content in whole.items()
+    }
+    for name, content in whole.items():
+        for harm in (Path.unlink, lambda path, content=content: path.write_bytes(content[:2])):
+            harm(Path("o", name))
+            assert status(cli(*WITH_ALL)) == "done"
+            assert Path("o", name).read_bytes() == content
+    Path("A/a.bval").unlink()
+    assert status(cli(*WITH_ALL)) == "done"
+    assert not Path("o/a.bval").exists()
+
+
+@pytest.mark.parametrize("name", ["a.bval", "a.t.csv"])
+def test_an_edited_sidecar_or_side_output_is_kept_even_without_its_image(cli, name):
+    Path("A/a.bval").write_text("1000")
+    cli(*WITH_ALL)
+    Path("o", name).write_text("mine" * 99)
+    Path("o/a.nhdr").unlink()
+    assert f"{name} has been changed" in cli(*WITH_ALL, status=1).err
+    assert Path("o", name).read_text() == "mine" * 99
+
+
+DICOM = *RUN, "scan", "--format", "dicom"
+
+
+def test_changed_metadata_is_noticed(cli):
+    Path("scan").mkdir()
+    series(Path("scan"))
+    cli(*DICOM)
+    series(Path("scan"), PatientName="Nobody")
+    assert "metadata changed" in cli(*DICOM, status=1).err
+    cli(*DICOM, "--force")
+    assert b"Secret^Name" not in b"".join(files(Path("o")).values())
+
+
+@pytest.mark.parametrize("format", ["dicom", "tiff-slices"])
+def test_a_folder_with_a_cut_slice_is_made_again(cli, format):
+    Path("scan").mkdir()
+    series(Path("scan"))
+    cli(*DICOM, "--format", format)
+    whole, path = files(Path("o/scan")), max(Path("o/scan").iterdir())
+    for size in (0, 140, path.stat().st_size // 2):
+        os.truncate(path, size)
+        assert status(cli(*DICOM, "--format", format)) == "done"
+        assert files(Path("o/scan")) == whole
+
+
+def write_version_1_receipt(source, target, **changes):
+    """Written out here key by key, so that a change of the format cannot pass unseen."""
+    place = Path(f"o/.eaad/{Path(target).name}.json")
+    with open_volume(source) as read, open_volume(target) as written:
+        inputs, outputs = {"input": fingerprint(read)}, {Path(target).name: fingerprint(written)}
+    outputs |= {"input.bval": hashlib.sha256(b"1000").hexdigest()} if Path("A/a.bval").exists() else {}
+    now = json.loads(place.read_text())
+    receipt = {"format_version": 1, "source": f"../{source}", "settings": now["settings"], "inputs": inputs}
+    receipt |= {"revision": now["revision"], "outputs": outputs, "version": "0.2.0"}
+    place.write_text(json.dumps(receipt | changes))
+
+
+def test_a_version_1_receipt_verifies_its_output_and_the_sidecars(cli):
+    Path("A/a.bval").write_text("1000")
+    run = *RUN, "A", "--suffix", ".nhdr"
+    cli(*run)
+    write_version_1_receipt("A/a.nrrd", "o/a.nhdr")
+    assert cli(*run).json[0]["verified"]
+    Path("o/a.bval").write_text("1")
+    assert status(cli(*run)) == "done"
+    write_version_1_receipt("A/a.nrrd", "o/a.nhdr", outputs=None)
+    Path("o/a.bval").unlink()
+    eaad.write("o/a.nhdr", B, force=True)
+    cli(*run, status=1)
+    np.testing.assert_array_equal(eaad.read("o/a.nhdr").data, B)
+
+
+def test_a_version_1_receipt_does_not_vouch_for_dicom_that_was_touched_since(cli):
+    Path("scan").mkdir()
+    series(Path("scan"))
+    cli(*DICOM)
+    write_version_1_receipt("scan", "o/scan")
+    assert cli(*DICOM).json[0]["verified"]
+    os.utime("o/.eaad/scan.json", (0, 0))
+    assert cli(*DICOM).json[0]["verified"] is False

@@ -11,8 +11,8 @@ from pydicom import Dataset, uid
 from pydicom.dataset import FileMetaDataset
 
 from eaad_formats.formats.dicom.datasets import WRITER_NAME
+from eaad_formats.formats.dicom.mappings import items_in
 
-_SERIES_OFFSET = 1000
 _MAY_BE_SECONDARY = (
     uid.CTImageStorage,
     uid.MRImageStorage,
@@ -26,13 +26,6 @@ _NO_LONGER_TRUE = (
     "DigitalSignaturesSequence",
     "MACParametersSequence",
 )
-_OF_ORIGINALS_ONLY = """PulseSequenceName MRAcquisitionType EchoPulseSequence MultipleSpinEcho
-MultiPlanarExcitation PhaseContrast VelocityEncodingAcquisitionSequence TimeOfFlightContrast
-ArterialSpinLabelingContrast SteadyStatePulseSequence EchoPlanarPulseSequence SaturationRecovery
-SpectrallySelectedSuppression OversamplingPhase GeometryOfKSpaceTraversal RectilinearPhaseEncodeReordering
-SegmentedKSpaceTraversal CoverageOfKSpace NumberOfKSpaceTrajectories BulkMotionCompensationTechnique
-BulkMotionSignalSource"""
-"""What validators accept in an enhanced MR image only as long as it is not derived."""
 
 
 def _item(**values: Any) -> Dataset:
@@ -63,9 +56,6 @@ def _mark_types(dataset: Any) -> None:
         ["SECONDARY"] if dataset.get("SOPClassUID") in _MAY_BE_SECONDARY or len(kinds) < 2 else kinds[1:2]
     )
     dataset.ImageType = ["DERIVED", *second, *kinds[2:]]
-    if dataset.get("SOPClassUID") in (uid.EnhancedMRImageStorage, uid.EnhancedMRColorImageStorage):
-        for name in _OF_ORIGINALS_ONLY.split():
-            dataset.pop(name, None)
     for name in ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"):
         for group in dataset.get(name) or ():
             for element in (each for each in group if each.keyword.endswith("FrameTypeSequence")):
@@ -120,7 +110,14 @@ def derive(dataset: Any, frames: Sequence[int], history: Sequence[str], seed: st
     for name in _NO_LONGER_TRUE:
         dataset.pop(name, None)
     dataset.SeriesInstanceUID, dataset.SOPInstanceUID = _uid(seed), _uid(seed, number)
-    dataset.SeriesNumber = (int(dataset.get("SeriesNumber") or 0) + _SERIES_OFFSET) % 2**31
+    # Philips keeps the UID that each frame would have as a file of its own, and makes files of them by it.
+    for index, item in enumerate(item for item, is_private in items_in(dataset) if is_private):
+        if "SOPInstanceUID" in item:
+            item.SOPInstanceUID = _uid(seed, number, index)
+        if "SeriesInstanceUID" in item and "SOPInstanceUID" in item:
+            item.SeriesInstanceUID = dataset.SeriesInstanceUID
+        if "ImageType" in item:
+            item.ImageType = ["DERIVED", *_values(item.ImageType)[1:]]
     for name in ("ConcatenationUID", "SOPInstanceUIDOfConcatenationSource"):
         if name in dataset:
             dataset[name].value = _uid(seed, str(dataset[name].value))

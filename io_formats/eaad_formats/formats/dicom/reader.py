@@ -1,7 +1,7 @@
 """DICOM series and multi-frame files, through pydicom.
 
-Only voxels, geometry, timing and the modality are taken, so nothing that identifies a patient can reach
-another format.
+Only voxels, geometry, timing, diffusion gradients and the modality are taken, so nothing that identifies a
+patient can reach another format.
 """
 
 from __future__ import annotations
@@ -24,11 +24,13 @@ from eaad_formats.core.space import LPS_TO_RAS, from_axes, is_sheared, valid_spa
 from eaad_formats.core.volume import Geometry, Header, Scaling, SeriesAxis
 from eaad_formats.formats.dicom import decoding
 from eaad_formats.formats.dicom.datasets import Source, is_ours, load
+from eaad_formats.formats.dicom.diffusion import gradient_tables
 from eaad_formats.formats.dicom.gaps import Blend, regular_planes
 from eaad_formats.formats.dicom.series import Slice, Stack, regular_stacks
 from eaad_formats.formats.dicom.slices import NotMeasured, slices_in
 
 _MODALITIES = ("CT", "MR", "PT", "US", "NM", "XA", "CR", "DX", "MG", "OT", "RTDOSE")
+_SERIES_OFFSET = 1000
 
 decoding.register()
 
@@ -41,6 +43,8 @@ class DicomNative:
     planes: list[int | None]
     """The plane that each position became, unless it was resampled."""
     meaning: Header
+    derived_number: int
+    """The series number for what is derived from it."""
 
     @property
     def is_mosaic(self) -> bool:
@@ -168,8 +172,31 @@ def _header(stack: Stack, planes: list[Blend], with_gaps: bool, warnings: list[s
     geometry = _geometry(stack, shape, with_gaps, warnings)
     history = tuple(line for line in lines if line.startswith("eaad "))
     header = Header(shape, dtype, geometry, tuple(axis for _, axis in series), history=history, fields=fields)
-    own = {blend[0]: z for z, blend in enumerate(planes) if blend and not blend[1]}
-    return replace(header, native=DicomNative(stack, [*map(own.get, range(len(stack)))], header))
+    tables = gradient_tables(stack, geometry, warnings) if first.size[2] == 1 else ()
+    return replace(header, companions=tables, padding=_padding(stack, dtype))
+
+
+def _padding(stack: Stack, dtype: np.dtype) -> tuple[float, float] | None:
+    """In real values, if those are the same in every slice."""
+    ranges = {
+        tuple(sorted(unpack(np.array(padding), Scaling(stored, slope, intercept), dtype).tolist()))
+        for padding, stored, slope, intercept in {
+            (s.padding, s.stored, s.slope, s.intercept) for at in stack for s in at
+        }
+        if padding
+    }
+    return ranges.pop() if len(ranges) == 1 else None
+
+
+def _derived_number(stack: Stack, stacks: list[Stack]) -> int:
+    """One that no series of the folder has, and that none of its other volumes would get."""
+    taken = {each[0][0].series_number for each in stacks}
+    for each in stacks[: [*map(id, stacks)].index(id(stack)) + 1]:
+        number = each[0][0].series_number
+        while number in taken:
+            number = (number + _SERIES_OFFSET) % 2**31
+        taken.add(number)
+    return number
 
 
 def _describe(stack: Stack) -> str:
@@ -181,7 +208,8 @@ def _describe(stack: Stack) -> str:
     return f"{show_shape((*first.size[:2], len(stack)))}{place}, {one_line(first.label, 30)}"
 
 
-def _chosen_stack(source: Input, options: ReadOptions, warnings: list[str]) -> Stack:
+def _chosen_stack(source: Input, options: ReadOptions, warnings: list[str]) -> tuple[Stack, int]:
+    """Also the number for a series that is derived from it."""
     failures: list[tuple[str, VolumeFileError]] = []
     if source.is_folder:
         slices, failures = _folder_slices(source.path, warnings)
@@ -208,7 +236,7 @@ def _chosen_stack(source: Input, options: ReadOptions, warnings: list[str]) -> S
             raise error
     if failures:
         warnings.append(f"{len(failures)} other image(s) are ignored, such as {one_line(failures[0][1])}")
-    return stack
+    return stack, _derived_number(stack, stacks)
 
 
 def read(source: Input, options: ReadOptions) -> Contents:
@@ -216,9 +244,15 @@ def read(source: Input, options: ReadOptions) -> Contents:
         raise Refusal(f"--gaps takes empty or interpolate, not '{one_line(options.gaps)}'.")
     warnings: list[str] = []
     with python_warnings.catch_warnings(action="ignore"):
-        stack = _chosen_stack(source, options, warnings)
+        stack, number = _chosen_stack(source, options, warnings)
         planes = regular_planes(stack, options.gaps, warnings)
         header = _header(stack, planes, bool(options.gaps), warnings)
+    own = {blend[0]: z for z, blend in enumerate(planes) if blend and not blend[1]}
+    header = replace(header, native=DicomNative(stack, [*map(own.get, range(len(stack)))], header, number))
+    if source.is_folder:
+        source.data_files += dict.fromkeys(
+            s.source for place in stack for s in place if isinstance(s.source, Path)
+        )
     dataset_of = lru_cache(1)(lambda file: load(file)[0])
 
     @lru_cache(1)

@@ -37,6 +37,16 @@ class Repeat:
         return (self.part, *self.indices, self.time, self.echo, *self.makers, self.acquisition)
 
 
+@dataclass(frozen=True)
+class Weighting:
+    """The diffusion weighting of one image."""
+
+    b: float
+    direction: tuple[float, ...] | None
+    is_in_plane: bool = False
+    """Whether the direction is along a row, a column and their normal, in place of the patient's LPS."""
+
+
 @dataclass(frozen=True, eq=False)
 class Slice:
     """One image: a file, a frame of one, or a tile of a mosaic."""
@@ -44,6 +54,7 @@ class Slice:
     source: Source
     frame: int
     series: str
+    series_number: int
     label: str
     size: tuple[int, int, int]
     """Columns, rows, samples."""
@@ -56,7 +67,11 @@ class Slice:
     position: np.ndarray | None
     slope: float
     intercept: float
+    padding: tuple[int, int] | None
+    """The least and the greatest stored number that mark a pixel as no part of the image."""
     repeat: Repeat
+    weighting: Weighting | None
+    is_diffusion: bool
     frame_time: float | None
     repetition_time: float
     is_3d: bool

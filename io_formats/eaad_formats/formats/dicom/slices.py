@@ -12,8 +12,9 @@ from pydicom.valuerep import TM
 
 from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.formats.dicom.datasets import PIXELS, Source, find, first_number, private, private_number
+from eaad_formats.formats.dicom.diffusion import weighting_of
 from eaad_formats.formats.dicom.mosaic import untiled
-from eaad_formats.formats.dicom.series import Repeat, Slice
+from eaad_formats.formats.dicom.series import Repeat, Slice, Weighting
 
 _CENTIMETRES, _TWO_D = 3, 1
 _PARTS = {"P": 1, "PHASE": 1, "R": 2, "REAL": 2, "I": 3, "IMAGINARY": 3}
@@ -77,7 +78,7 @@ def _place(dataset: Any, frame: int, between: float) -> tuple[np.ndarray | None,
     return orientation, np.cross(*orientation) * index * between + position if between else None
 
 
-def _repeat(dataset: Any, frame: int) -> Repeat:
+def _repeat(dataset: Any, frame: int, weighting: Weighting | None) -> Repeat:
     def stated(sequence: str, name: str) -> Any:
         return find(dataset, frame, sequence, name)
 
@@ -106,6 +107,7 @@ def _repeat(dataset: Any, frame: int) -> Repeat:
                 (
                     stated("MRDiffusion", "DiffusionBValue"),
                     dataset.get("DiffusionGradientOrientation"),
+                    weighting and np.round(weighting.direction or 0, 2) + 0.0,
                     dataset.get("InversionTime"),
                     *(private(dataset, *tag) for tag in (_PHILIPS_B_NUMBER, _PHILIPS_GRADIENT_NUMBER)),
                 ),
@@ -122,6 +124,22 @@ def _frame_time(dataset: Any) -> float | None:
         steps = np.ravel(steps)[1:].astype(float)
         return float(steps.mean()) if len(steps) and np.ptp(steps) < 0.1 * steps.mean() else np.nan
     return first_number(dataset.get("FrameTime")) or None
+
+
+def _padding(dataset: Any, stored: np.dtype) -> tuple[int, int] | None:
+    """Many files give it with the wrong sign, so only its bits count."""
+    stated = [dataset.get(name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
+    numbers = [int.from_bytes(each, "little") if isinstance(each, bytes) else each for each in stated]
+    if not isinstance(numbers[0], int) or stored.kind == "f" or dataset.get("SamplesPerPixel") == 3:
+        return None
+    ends = np.array([each for each in numbers if isinstance(each, int)]).astype(stored)
+    return int(ends.min()), int(ends.max())
+
+
+def _series_number(dataset: Any) -> int:
+    with suppress(TypeError, ValueError):
+        return int(dataset.get("SeriesNumber"))
+    return 0
 
 
 def slices_in(dataset: Any, source: Source, size: int, warnings: list[str]) -> Iterator[Slice]:
@@ -153,6 +171,7 @@ def slices_in(dataset: Any, source: Source, size: int, warnings: list[str]) -> I
             source=source,
             frame=frame,
             series=str(dataset.get("SeriesInstanceUID", "")),
+            series_number=_series_number(dataset),
             label=f"{dataset.get('Modality', '')} {dataset.get('SeriesDescription', '')}".strip(),
             size=(int(dataset.Columns), int(dataset.Rows), int(dataset.get("SamplesPerPixel") or 1)),
             stored=np.dtype("uint16") if has_table else stored,
@@ -167,7 +186,10 @@ def slices_in(dataset: Any, source: Source, size: int, warnings: list[str]) -> I
             intercept=0.0
             if has_table
             else first_number(find(dataset, frame, "PixelValueTransformation", "RescaleIntercept")),
-            repeat=_repeat(dataset, frame),
+            padding=None if has_table else _padding(dataset, stored),
+            repeat=_repeat(dataset, frame, weighting := weighting_of(dataset, frame)),
+            weighting=weighting,
+            is_diffusion="DIFFUSION" in (dataset.get("ImageType") or ()),
             frame_time=frame_time,
             repetition_time=first_number(
                 find(dataset, frame, "MRTimingAndRelatedParameters", "RepetitionTime")

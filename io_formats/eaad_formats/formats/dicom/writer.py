@@ -9,12 +9,12 @@ import hashlib
 import warnings as python_warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
+from pydicom.pixels import pixel_array
 from pydicom.valuerep import DSfloat
 
 from eaad_formats.core.atomic import check_replaceable
@@ -24,6 +24,7 @@ from eaad_formats.core.spool import Spool
 from eaad_formats.core.volume import Header
 from eaad_formats.formats.dicom.datasets import PIXELS, Source, holder, is_ours, load
 from eaad_formats.formats.dicom.derivation import derive
+from eaad_formats.formats.dicom.mappings import drop_mappings, follow_slope
 from eaad_formats.formats.dicom.reader import DicomNative
 from eaad_formats.formats.dicom.series import Slice
 
@@ -37,13 +38,15 @@ _STALE = (
 
 
 def _is_our_file(path: Path) -> bool:
-    with suppress(Exception):
-        return is_ours(pydicom.dcmread(path, specific_tags=["Modality"], stop_before_pixels=True))
-    return False
+    with python_warnings.catch_warnings(action="ignore"):
+        dataset = pydicom.dcmread(path, specific_tags=["Rows"], stop_before_pixels=True)
+    if not is_ours(dataset) and "Rows" not in dataset:
+        raise EOFError
+    return is_ours(dataset)
 
 
 def check(path: Path, header: Header | None) -> None:
-    check_replaceable(path, _is_our_file)
+    check_replaceable(path, r"\d{6,}\.dcm", _is_our_file)
     if header is None:
         return
     native = header.native
@@ -81,6 +84,7 @@ def _fit_slopes(dataset: Any, slices: list[Slice], values_of: Values) -> list[fl
     slopes = [float(f"{each.slope * growth * 1.0001:.7g}") for each in slices]
     for place, slope in zip(holders, slopes, strict=True):
         setattr(place, name, DSfloat(slope, auto_format=True))
+    follow_slope(dataset, slopes[0] / slices[0].slope)
     return slopes
 
 
@@ -113,10 +117,26 @@ def _set_pixels(dataset: Any, pixels: np.ndarray) -> None:
     dataset.add_new(element, kind, pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
 
 
-def _fill(dataset: Any, slices: list[Slice], values_of: Values) -> tuple[list[int], int]:
+def _keep_padding(
+    stored: np.ndarray, source: np.ndarray, padding: tuple[int, int], limits: Any
+) -> np.ndarray:
+    """What was padding stays so, and nothing else becomes it."""
+    low, high = padding
+    was, seems = ((low <= each) & (each <= high) for each in (source, stored))
+    beside = np.where(source > high, min(high + 1, limits.max), max(low - 1, limits.min))
+    return np.where(was, source, np.where(seems, beside, stored))
+
+
+def _fill(dataset: Any, slices: list[Slice], values_of: Values, warnings: list[str]) -> tuple[list[int], int]:
     """Gives the source's frames that were kept, and the number of clipped voxels."""
     slopes, clipped = _fit_slopes(dataset, slices, values_of), 0
+    had_table, has_grown = "ModalityLUTSequence" in dataset, slopes[0] != slices[0].slope
+    if (had_table or has_grown) and drop_mappings(dataset, only_tables=not had_table):
+        warnings.append("the source's real-world value mapping does not fit the new pixels, and is left out.")
     frames = {frame: index for index, frame in enumerate(sorted({each.frame for each in slices}))}
+    before = {
+        frame: np.atleast_3d(pixel_array(dataset, index=frame)) for frame in frames if slices[0].padding
+    }
     _keep_frames(dataset, list(frames))
     pixels = np.zeros((len(frames), dataset.Rows, dataset.Columns, slices[0].size[2]), slices[0].stored)
     for each, slope in zip(slices, slopes, strict=True):
@@ -125,6 +145,8 @@ def _fill(dataset: Any, slices: list[Slice], values_of: Values) -> tuple[list[in
             rounded, limits = np.rint(stored), np.iinfo(pixels.dtype)
             stored = np.nan_to_num(rounded).clip(limits.min, limits.max)
             clipped += int(np.count_nonzero(stored != rounded))
+            if each.padding:
+                stored = _keep_padding(stored, before[each.frame][each.window], each.padding, limits)
         pixels[frames[each.frame]][each.window] = stored
     _set_pixels(dataset, pixels)
     return list(frames), clipped
@@ -150,16 +172,17 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         repeat, z = places[each]
         return np.stack([spool.plane(frame, z) for frame in range(repeat, header.frames, repeats)], axis=-1)
 
+    warnings = ["it belongs to the patient's study, so it keeps the identifiers, unlike every other output."]
     clipped = 0
     for number, (source, slices) in enumerate(files.items(), 1):
         with python_warnings.catch_warnings(action="ignore"):
             with blame(str(source) if isinstance(source, Path) else "standard input", "read"):
                 dataset = load(source)[0]
-            frames, lost = _fill(dataset, slices, values_of)
+            frames, lost = _fill(dataset, slices, values_of, warnings)
             derive(dataset, frames, header.history, digest.hexdigest(), number)
+            dataset.SeriesNumber = native.derived_number
             pydicom.dcmwrite(output.places[0] / f"{number:06}.dcm", dataset, enforce_file_format=True)
         clipped += lost
-    warnings = ["it belongs to the patient's study, so it keeps the identifiers, unlike every other output."]
     if clipped:
         warnings.append(
             f"{clipped} voxels were NaN or beyond what the source's pixels can hold, and were clipped."
@@ -168,4 +191,4 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         warnings.append("only the planes that had a slice are written.")
     if header.geometry != native.meaning.geometry:
         warnings.append("it keeps the source's own spacing and position.")
-    return warnings
+    return [*dict.fromkeys(warnings)]

@@ -12,14 +12,19 @@ import numpy as np
 
 from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.core.inputs import Input
-from eaad_formats.core.opened import check_memory, show_shape
-from eaad_formats.core.resources import default_memory
+from eaad_formats.core.isolation import Locked
+from eaad_formats.core.opened import check_chunks, check_memory, show_shape
+
+
+def as_stored(string: str) -> bytes:
+    """h5py gives the bytes that are no UTF-8 as surrogates."""
+    return string.encode(errors="surrogateescape")
 
 
 def text(value: Any) -> str:
     """An attribute as text, whether it is a string, bytes, or an array of either."""
     parts = np.ravel("" if value is None else value).tolist()
-    raw = b"".join(part if isinstance(part, bytes) else str(part).encode(errors="replace") for part in parts)
+    raw = b"".join(part if isinstance(part, bytes) else as_stored(str(part)) for part in parts)
     try:
         return raw.decode().strip("\0 ")
     except UnicodeDecodeError:
@@ -30,8 +35,8 @@ def open_hdf5(path: Path) -> Any:
     try:
         return h5py.File(path, "r")
     except OSError as error:
-        if "to lock" in str(error):
-            raise Refusal(
+        if "to lock" in str(error) or "already open" in str(error):
+            raise Locked(
                 "it is locked, or its disk has no locks. Close the program that is writing it, "
                 "or set HDF5_USE_FILE_LOCKING=FALSE."
             ) from None
@@ -89,7 +94,6 @@ def require_voxels(source: Input, dataset: Any, warnings: list[str], depth: int 
     check_memory(dataset.chunks[::-1], dataset.dtype)
     expected = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
     if (written := dataset.id.get_num_chunks()) < expected:
+        check_chunks(written, expected, dataset.nbytes)
         cause = f"only {written:,} of its {expected:,} chunks were written"
-        if 100 * written < expected and dataset.nbytes > default_memory():
-            raise Refusal(f"{cause}. Check the step that made it.")
         warnings.append(f"{cause}; the others count as {dataset.fillvalue}.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from eaad_formats.core.axes import NamedAxes, calibrated, timed
 from eaad_formats.core.errors import damaged
+from eaad_formats.core.imaging import Channel, Imaging
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import Contents, fill_by_slab
 from eaad_formats.core.space import unit_name, vector
@@ -45,6 +46,13 @@ def _time_step(times: dict[str, str], count: int) -> float:
     return math.nan
 
 
+def _channel(described: dict[str, str]) -> Channel:
+    parts = np.array([*map(number_or_nan, described.get("Color", "").split())])
+    is_colour = len(parts) == 3 and ((parts >= 0) & (parts <= 1)).all()
+    colour = np.rint(255 * parts).astype(np.uint8).tobytes().hex() if is_colour else None
+    return Channel.of(described.get("Name"), colour)
+
+
 def imaris_contents(source: Input, file: Any) -> Contents:
     level, warnings = file[FULL_RESOLUTION], list[str]()
     times, channels = len(level), len(level.get("TimePoint 0", ()))
@@ -66,6 +74,8 @@ def imaris_contents(source: Input, file: Any) -> Contents:
     dtype = np.result_type(*{dataset.dtype for dataset in datasets})
     header = _placed(NamedAxes.of((times, channels, *sizes), "TCZYX").header(dtype), image, warnings)
     header = timed(header, _time_step(_attributes(file, "DataSetInfo/TimeInfo"), times), "s")
+    described = (_attributes(file, f"DataSetInfo/Channel {channel}") for channel in range(channels))
+    header = Imaging(channels=tuple(map(_channel, described))).onto(header)
     fill, cached = fill_by_slab(
         header,
         lambda frame, z0, z1: datasets[frame][z0:z1, : sizes[1], : sizes[2]],

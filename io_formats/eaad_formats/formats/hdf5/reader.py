@@ -6,51 +6,52 @@ import json
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import h5py
 import numpy as np
 
 from eaad_formats.core.axes import NamedAxes, calibrated, letters_by_name, timed
-from eaad_formats.core.binary import real_type, unpack
 from eaad_formats.core.choice import choose
 from eaad_formats.core.errors import Refusal, one_line
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.notes import with_notes
 from eaad_formats.core.opened import Contents, ReadOptions, fill_by_slab, show_shape
+from eaad_formats.core.packed import ATTRIBUTES, Packed, one_number
 from eaad_formats.core.space import METRES, common_unit, decimal, unit_name, vector
-from eaad_formats.core.volume import Header, Scaling
-from eaad_formats.formats.hdf5.datasets import open_hdf5, require_voxels, text
+from eaad_formats.core.volume import Header
+from eaad_formats.formats.hdf5.datasets import as_stored, open_hdf5, require_voxels, text
 from eaad_formats.formats.hdf5.imaris import FULL_RESOLUTION, imaris_contents
+from eaad_formats.formats.hdf5.minc import IMAGE, minc_contents
+from eaad_formats.formats.hdf5.native import Hdf5Native
 
 NOTES_KEY = "eaad"
 VOXEL_SIZE_KEY = "element_size_um"
 """Fiji's and ilastik's spacing, along z, y and x."""
-_NOT_INHERITED = (
-    NOTES_KEY,
-    VOXEL_SIZE_KEY,
-    "scale_factor",
-    "add_offset",
-    "_FillValue",
-    "axes",
-    "signal",
-    "target",
-)
-
-
-@dataclass(frozen=True)
-class Hdf5Native:
-    path: str
-    axes: NamedAxes
-    attributes: dict[str, Any]
-    shape: tuple[int, ...]
+_NOT_INHERITED = (NOTES_KEY, VOXEL_SIZE_KEY, "axes", "signal", "target", "DIMENSION_LABELS", "DIMENSION_LIST")
+_NETCDF_FILLS = {"int16": -32767, "uint16": 65535, "int32": -(2**31) + 1, "uint32": 2**32 - 1}
+_NETCDF_FILLS |= dict.fromkeys(("float32", "float64"), 15 * 2**119)
+"""What NetCDF takes for missing where a variable names no fill value."""
 
 
 def datasets_in(file: Any) -> list[Any]:
     found: list[Any] = []
     file.visititems(lambda name, node: found.append(node) if isinstance(node, h5py.Dataset) else None)
     return found
+
+
+def holds_more(file: Any) -> bool:
+    """Whether there is more in it than one data set and the axes that eaad wrote for it."""
+    names = {dataset.name for dataset in datasets_in(file)}
+    groups = [file]
+    file.visititems(lambda name, node: groups.append(node) if isinstance(node, h5py.Group) else None)
+    for group in groups:
+        links = (name for name in group if isinstance(group.get(name, getlink=True), h5py.ExternalLink))
+        names |= {f"{group.name}/{name}" for name in links}
+    if text(file.attrs.get("creator")) == "eaad" and "entry/data/data" in file:
+        names -= {f"/entry/data/{axis}" for axis in "xyz"}
+    return len(names) > 1
 
 
 def _rank(dataset: Any) -> int:
@@ -114,7 +115,12 @@ def _axis_names(group: Any, dataset: Any) -> list[str]:
     ]
     if len(names) == dataset.ndim:
         return names
-    return [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
+    # h5py's own way to the labels crashes where they are damaged.
+    labels = [*map(text, np.ravel(dataset.attrs.get("DIMENSION_LABELS", ()))), *[""] * dataset.ndim]
+    return [
+        label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
+        for label, axis in zip(labels, dataset.dims, strict=False)
+    ]
 
 
 def _coordinates(group: Any, name: str, size: int) -> tuple[float, float, str]:
@@ -126,7 +132,9 @@ def _coordinates(group: Any, name: str, size: int) -> tuple[float, float, str]:
         or listed.dtype.kind not in "iuf"
     ):
         return math.nan, math.nan, ""
-    values, unit = listed[:].astype(float), text(listed.attrs.get("units"))
+    factor, shift = _nexus_correction(group, name, is_signal=False)
+    values = Packed.of(listed.dtype, listed.attrs).values(listed[:]).astype(float) * factor + shift
+    unit = text(listed.attrs.get("units"))
     step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else math.nan
     if not np.allclose(np.diff(values), step, rtol=0.02, atol=0):
         step = math.nan
@@ -159,28 +167,67 @@ def _measured(
     )
 
 
-def _scaled(header: Header, dataset: Any) -> Header:
-    """NetCDF files are HDF5 files, and may pack their values."""
-    slope, intercept = (
-        float(np.ravel(dataset.attrs.get(*each))[0]) for each in (("scale_factor", 1), ("add_offset", 0))
-    )
-    if (slope, intercept) == (1, 0):
-        return header
-    scaling = Scaling(header.dtype, slope, intercept)
-    return replace(header, dtype=real_type(scaling), scaling=scaling)
+def _nexus_correction(group: Any, name: str, is_signal: bool) -> tuple[float, float]:
+    """NXdata's (field + offset) · scaling_factor, as a slope and an intercept."""
+
+    def stated(word: str, default: float) -> float:
+        names = (
+            (f"{name}_{word}", word)[: 1 + is_signal] if text(group.attrs.get("NX_class")) == "NXdata" else ()
+        )
+        found = next((each for each in map(group.get, names) if isinstance(each, h5py.Dataset)), None)
+        return default if found is None else one_number(found[()], word)
+
+    factor = stated("scaling_factor", 1)
+    return factor, stated("offset", 0) * factor
 
 
-def _plain_attributes(dataset: Any) -> dict[str, Any]:
-    """Text and numbers; references would point nowhere in another file."""
-    names = (name for name in dataset.attrs if name not in _NOT_INHERITED and not name.startswith("_Netcdf"))
-    values = {name: dataset.attrs[name] for name in names}
-    return {name: value for name, value in values.items() if np.asarray(value).dtype.kind in "biufSU"}
+def _packed(file: Any, group: Any, name: str, stored: np.dtype) -> Packed:
+    """NetCDF and NeXus files are HDF5 files, and may pack their values."""
+    attributes = group[name].attrs
+    packed = Packed.of(stored, {key: attributes[key] for key in ATTRIBUTES if key in attributes})
+    factor, shift = _nexus_correction(group, name, text(group.attrs.get("signal", name)) == name)
+    packed = replace(packed, slope=packed.slope * factor, intercept=packed.intercept * factor + shift)
+    is_netcdf = "_NCProperties" in file.attrs or "_Netcdf4Coordinates" in attributes
+    if (
+        is_netcdf
+        and "_FillValue" not in attributes
+        and packed.dtype.kind == "f"
+        and stored.name in _NETCDF_FILLS
+    ):
+        return packed.missing_at(float(_NETCDF_FILLS[stored.name]))
+    return packed
+
+
+def _portable(value: Any) -> Any:
+    """Text that is not UTF-8 goes as bytes. It raises for a reference, which would point nowhere."""
+    if isinstance(value, h5py.Empty) or not (isinstance(value, str) or np.asarray(value).dtype.hasobject):
+        return value
+    stored = [each if isinstance(each, bytes) else as_stored(each) for each in np.array(value, object).flat]
+    try:
+        texts = np.array([each.decode() for each in stored], object)
+    except UnicodeDecodeError:
+        texts = np.array(stored)
+    return texts.reshape(np.shape(value))[()]
+
+
+def _attributes(dataset: Any) -> tuple[dict[Any, Any], tuple[str, ...]]:
+    """Those that another file can be given, and the names of the others."""
+    kept, left_out = {}, []
+    for name in dataset.attrs:
+        if name not in _NOT_INHERITED and not text(name).startswith("_Netcdf"):
+            try:
+                kept[name] = _portable(dataset.attrs[name])
+            except (AttributeError, OSError, TypeError):
+                left_out.append(text(name))
+    return kept, tuple(left_out)
 
 
 def read(source: Input, options: ReadOptions) -> Contents:
     file = source.resources.enter_context(open_hdf5(source.plain_file()))
     if FULL_RESOLUTION in file and options.series is None:
         return imaris_contents(source, file)
+    if IMAGE in file and str(options.series or IMAGE).strip("/") in (IMAGE, "1"):
+        return minc_contents(source, file)
     everything = datasets_in(file)
     path, dataset = _select(file, everything, options.series)
     group, warnings = file[path.rpartition("/")[0] or "/"], list[str]()
@@ -194,15 +241,18 @@ def read(source: Input, options: ReadOptions) -> Contents:
     if dataset.file != file:
         source.data_file(dataset.file.filename)
     listed = [_coordinates(group, name, size) for name, size in zip(names, dataset.shape, strict=False)]
-    header = _scaled(_measured(header, axes, dataset, listed, warnings), dataset)
+    packed = _packed(file, group, path.rpartition("/")[2], stored)
+    header = packed.describe(_measured(header, axes, dataset, listed, warnings))
     header = with_notes(
         header, text(dataset.attrs.get(NOTES_KEY)), warnings, own_geometry=not header.geometry.spacing
     )
-    header = replace(header, native=Hdf5Native(path, axes, _plain_attributes(dataset), header.shape))
+    attributes, left_out = _attributes(dataset)
+    header = replace(
+        header, native=Hdf5Native(path, axes, packed.inherited(attributes), header.shape, left_out)
+    )
 
     def planes(frame: int, z0: int, z1: int) -> np.ndarray:
-        block = axes.to_planes(dataset[axes.index(frame, z0, z1)], stored)
-        return unpack(block, header.scaling, header.dtype) if header.scaling else block
+        return packed.values(axes.to_planes(dataset[axes.index(frame, z0, z1)], stored))
 
     chunks, z_axis = dataset.chunks or (), axes.spatial[2]
     # Planes that lie across the storage order are gathered many at a time.
@@ -211,5 +261,5 @@ def read(source: Input, options: ReadOptions) -> Contents:
     )
     fill, cached = fill_by_slab(header, planes, thickness)
     work_bytes = cached + 2 * math.prod(chunks) * stored.itemsize
-    shares_file = len(everything) > 1 and text(file.attrs.get("creator")) != "eaad"
+    shares_file = holds_more(file)
     return Contents(header, fill, warnings, work_bytes=work_bytes, shares_file=shares_file)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +11,38 @@ import numpy as np
 
 from eaad_formats.core.axes import NamedAxes
 from eaad_formats.core.binary import slabs
-from eaad_formats.core.errors import Refusal
+from eaad_formats.core.errors import Refusal, one_line
+from eaad_formats.core.isolation import Locked, inspect_isolated
 from eaad_formats.core.notes import notes_of, placement_warning
 from eaad_formats.core.opened import CACHE_BYTES
 from eaad_formats.core.output import Output
 from eaad_formats.core.space import METRES, in_unit
 from eaad_formats.core.volume import Geometry, Header
-from eaad_formats.formats.hdf5.datasets import text
-from eaad_formats.formats.hdf5.reader import NOTES_KEY, VOXEL_SIZE_KEY, Hdf5Native, datasets_in
+from eaad_formats.formats.hdf5.datasets import open_hdf5
+from eaad_formats.formats.hdf5.native import Hdf5Native
+from eaad_formats.formats.hdf5.reader import NOTES_KEY, VOXEL_SIZE_KEY, holds_more
 
 _CHUNK_WIDTH = 512
+_LARGE_ATTRIBUTE = 60_000
+"""HDF5's oldest layout, which every program reads, has room for 64 kB."""
 
 
 def _holds_more(path: Path) -> bool:
-    with suppress(OSError), h5py.File(path) as file:
-        own = 4 if text(file.attrs.get("creator")) == "eaad" and "entry/data/data" in file else 1
-        return len(datasets_in(file)) > own
-    return False
+    with open_hdf5(path) as file:
+        return holds_more(file)
 
 
 def check(path: Path, header: Header | None) -> None:
-    if path.is_file() and _holds_more(path):
+    try:
+        holds_several = path.is_file() and inspect_isolated(_holds_more, path)
+    except (Locked, PermissionError):
+        raise Refusal(
+            "it is in use or unreadable, so it is not known what it holds, and it will not be replaced. "
+            "Close the program that has it open, or choose another name."
+        ) from None
+    except Exception:
+        return  # A damaged file has nothing left to lose.
+    if holds_several:
         raise Refusal("it holds several data sets, and will not be replaced. Choose another name.")
 
 
@@ -51,6 +61,12 @@ def _describe_nexus(file: Any, axes: NamedAxes, geometry: Geometry) -> None:
     group.attrs.update({"NX_class": "NXdata", "signal": "data", "axes": names})
 
 
+def _stored_bytes(value: Any) -> int:
+    """A string of any length is a pointer of 16 bytes."""
+    array = np.asarray(value, object if isinstance(value, str) else None)
+    return 16 * array.size if array.dtype.hasobject else array.nbytes
+
+
 def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[str]:
     native = header.native if isinstance(header.native, Hdf5Native) else None
     native = native if native and native.shape == header.shape else None
@@ -63,11 +79,16 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         ]
         options |= {"chunks": tuple(chunks), "compression": "gzip", "compression_opts": 1, "shuffle": True}
     path = "entry/data/data" if is_nexus else native.path if native else "data"
-    # Through a Python file, a full disk is an ordinary error.
-    with output.places[0].open("w+b") as handle, h5py.File(handle, "w") as file:
+    attributes = native.attributes if native else {}
+    is_large = any(_stored_bytes(value) > _LARGE_ATTRIBUTE for value in attributes.values())
+    # Through a Python file a full disk is an ordinary error, unless chunks are left waiting in HDF5's cache.
+    with (
+        output.places[0].open("w+b") as handle,
+        h5py.File(handle, "w", libver=("v108", "v108") if is_large else None, rdcc_nbytes=0) as file,
+    ):
         file.attrs["creator"] = "eaad"
         dataset = file.create_dataset(path, axes.sizes, header.dtype, **options)
-        dataset.attrs.update(native.attributes if native else {})
+        dataset.attrs.update(attributes)
         for dimension, letter in zip(dataset.dims, axes.letters, strict=True):
             dimension.label = letter.lower()
         if notes := notes_of(header, series=True, geometry=geometry != Geometry()):
@@ -79,4 +100,7 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         thickness = max(CACHE_BYTES // 4 // (header.shape[0] * header.shape[1] * header.dtype.itemsize), 1)
         for frame, z, slab in slabs(header, blocks, thickness):
             dataset[axes.index(frame, z, z + len(slab))] = axes.from_planes(slab)
-    return [] if is_nexus and not geometry.directions else placement_warning(geometry, "HDF5")
+    warnings = [] if is_nexus and not geometry.directions else placement_warning(geometry, "HDF5")
+    if native and native.left_out:
+        warnings.append(f"the input's attributes {one_line(', '.join(native.left_out))} cannot be copied.")
+    return warnings

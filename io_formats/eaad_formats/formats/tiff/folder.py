@@ -32,9 +32,11 @@ def read(source: Input, options: ReadOptions) -> Contents:
     with strictly():
         first = open_tiff(source, files[0], source.resources)
         if first.is_ome and first.series[0].is_multifile:
+            source.data_files += files
             return tiff_contents(first, options)
     warnings: list[str] = []
     paths = choose_stack(files, options.series, warnings)
+    source.data_files += paths
     if len(paths) == 1:
         with strictly():
             return tiff_contents(open_tiff(source, paths[0], source.resources), replace(options, series=None))
@@ -58,4 +60,4 @@ def read(source: Input, options: ReadOptions) -> Contents:
             contents.fill(frame, out)
         return out
 
-    return Contents(with_logged_spacing(header, paths), fill_by_plane(plane), warnings)
+    return Contents(with_logged_spacing(source, header, paths), fill_by_plane(plane), warnings)

@@ -11,16 +11,19 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from eaad_formats.core.axes import calibrated, timed
+from eaad_formats.core.axes import calibrated, timed, timed_by
 from eaad_formats.core.binary import real_type
+from eaad_formats.core.imaging import Channel, Imaging
 from eaad_formats.core.notes import with_notes
 from eaad_formats.core.space import METRES, unit_name, valid_spacing, vector
 from eaad_formats.core.text import number_or_nan
 from eaad_formats.core.volume import Geometry, Header, Scaling
+from eaad_formats.formats.tiff.ome import OmeSource, beyond_imaging, imaging_in, notes_in
 
 MINISWHITE = 0
 _CENTIMETRE = 3
 _MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0, 5: 1e-3}
+_SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _SCREEN_DPI = (1, 72, 96)
 
 
@@ -28,10 +31,12 @@ _SCREEN_DPI = (1, 72, 96)
 class TiffNative:
     imagej: dict[str, Any]
     """ImageJ's text, slice labels and colour tables."""
-    ome: dict[str, Any]
-    """The image's name and its channels' names."""
+    ome: OmeSource | None
     white_is_zero: bool
     shape: tuple[int, ...]
+    only_here: tuple[str, ...] = ()
+    """What no other format has room for, in words."""
+    format = "TIFF"
 
 
 def _pixel_size(page: Any) -> list[float]:
@@ -87,36 +92,58 @@ def _from_imagej(header: Header, page: Any, values: dict[str, Any], warnings: li
     return with_notes(header, unquote(notes[1]), warnings) if notes else header
 
 
-def _from_ome(header: Header, image: ElementTree.Element, warnings: list[str]) -> Header:
+def _plane_times(pixels: ElementTree.Element) -> list[float]:
+    """Of the first plane of each time point."""
+    times = {
+        plane.get("TheT"): number_or_nan(plane.get("DeltaT"))
+        * _SECONDS.get(plane.get("DeltaTUnit", "s"), math.nan)
+        for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0']")
+    }
+    return [times.get(str(index), math.nan) for index in range(len(times))]
+
+
+def _colours_of(tables: Any) -> Imaging:
+    """A channel's colour is the last of its table."""
+    whole = np.ndim(tables) in (2, 3) and np.shape(tables)[-2:] == (3, 256)
+    last = np.reshape(tables, (-1, 3, 256))[..., -1] if whole else ()
+    return Imaging(channels=tuple(Channel.of(colour=bytes(each.tolist()).hex()) for each in last))
+
+
+def _from_ome(header: Header, root: ElementTree.Element, index: int, warnings: list[str]) -> Header:
+    image = root.findall("{*}Image")[index]
     pixels = image.findall("{*}Pixels")[0]
     units = [unit_name(pixels.get(f"PhysicalSize{axis}Unit", "um")) for axis in "XYZ"]
     steps = _in_one_unit([number_or_nan(pixels.get(f"PhysicalSize{axis}")) for axis in "XYZ"], units)
     spacing = valid_spacing(steps, header.shape, warnings)
     header = replace(header, geometry=Geometry(spacing, unit=units[0] if spacing else None))
     header = timed(header, number_or_nan(pixels.get("TimeIncrement")), pixels.get("TimeIncrementUnit", "s"))
-    return with_notes(header, image.findtext("{*}Description") or "", warnings)
+    header = timed_by(header, _plane_times(pixels), warnings)
+    return imaging_in(image).onto(with_notes(header, notes_in(root, image), warnings))
 
 
 def describe(header: Header, tiff: Any, page: Any, ome_image: int | None, warnings: list[str]) -> Header:
     """Add what the file's metadata says to a header that has only shape and type."""
     imagej = tiff.imagej_metadata or {}
-    ome: dict[str, Any] = {}
+    ome, only_here = None, []
     if ome_image is not None:
-        image = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image")[ome_image]
-        header = _from_ome(header, image, warnings)
-        names = [channel.get("Name") for channel in image.iterfind("{*}Pixels/{*}Channel")]
-        ome = {"Name": image.get("Name", "Image0")} | (
-            {"Channel": {"Name": names}} if names and all(names) else {}
-        )
+        root, ome = ElementTree.fromstring(tiff.ome_metadata), OmeSource(tiff.ome_metadata, ome_image)
+        header, only_here = _from_ome(header, root, ome_image, warnings), beyond_imaging(root)
     elif tiff.is_lsm and (lsm := tiff.lsm_metadata):
         header = calibrated(header, [lsm[f"VoxelSize{axis}"] * 1e6 for axis in "XYZ"], "um", warnings)
         header = timed(header, float(lsm.get("TimeIntervall", 0)), "s")
     elif imagej:
-        header = _from_imagej(header, page, imagej, warnings)
+        header = _colours_of(imagej.get("LUTs")).onto(_from_imagej(header, page, imagej, warnings))
+        only_here = [
+            words for key, words in (("Info", "ImageJ info"), ("Labels", "slice labels")) if key in imagej
+        ]
     else:
         header = _from_resolution(header, page, warnings)
     white_is_zero = page.photometric == MINISWHITE
     if white_is_zero:
         warnings.append("it is displayed inverted (0 is white); its stored values are used as they are.")
-    kept = {key: imagej[key] for key in ("Info", "Labels", "LUTs", "mode") if key in imagej}
-    return replace(header, native=TiffNative(kept, ome, white_is_zero, header.shape))
+    kept = {
+        key: imagej[key]
+        for key in ("Info", "Labels", "LUTs", "mode", "Properties", "Overlays", "ROI")
+        if key in imagej
+    }
+    return replace(header, native=TiffNative(kept, ome, white_is_zero, header.shape, tuple(only_here)))

@@ -19,7 +19,7 @@ import tifffile
 
 from eaad_formats.core.axes import NamedAxes
 from eaad_formats.core.binary import unpack
-from eaad_formats.core.choice import choose
+from eaad_formats.core.choice import Undecided, choose
 from eaad_formats.core.errors import Refusal, damaged, one_line
 from eaad_formats.core.inputs import Input
 from eaad_formats.core.opened import (
@@ -27,6 +27,7 @@ from eaad_formats.core.opened import (
     ReadOptions,
     allocate,
     check_memory,
+    check_planes,
     fill_by_plane,
     fill_from_whole,
     show_shape,
@@ -70,10 +71,27 @@ def open_tiff(source: Input, path: Path, resources: ExitStack) -> Any:
     """The file, or the whole set if it is one member of a multi-file OME-TIFF."""
     tiff = resources.enter_context(tifffile.TiffFile(path))
     if (
-        not tiff.is_ome
-        or (member := ElementTree.fromstring(tiff.ome_metadata or "").find("{*}BinaryOnly")) is None
+        tiff.is_ome
+        and (member := ElementTree.fromstring(tiff.ome_metadata or "").find("{*}BinaryOnly")) is not None
     ):
-        return tiff
+        tiff = _open_master(source, path, member, resources)
+    _check_claims(tiff)
+    return tiff
+
+
+def _check_claims(tiff: Any) -> None:
+    """tifffile makes a list of all the planes that OME's XML claims, before it looks for any."""
+    text = tiff.ome_metadata or ""
+    counts = [int(count) for count in re.findall(r"(?:PlaneCount|NumPlanes)=.(\d+)", text)]
+    for pixels in re.findall(r"Pixels\s[^>]*", text):
+        counts.append(math.prod(map(int, re.findall(r"\bSize[ZCT]=.(\d+)", pixels))))
+    most = max(counts, default=0)
+    check_planes((1, 1, most))
+    if "FileName" not in text and most > tiff.filehandle.size:
+        raise damaged(f"it is too short for the {most:,} planes that its description promises")
+
+
+def _open_master(source: Input, path: Path, member: ElementTree.Element, resources: ExitStack) -> Any:
     master = source.data_file(str(path.absolute().parent / member.get("MetadataFile", "")))
     if master.suffix.lower() in (".ome", ".xml"):
         return resources.enter_context(tifffile.TiffFile(path, omexml=master.read_text("utf-8-sig")))
@@ -150,14 +168,21 @@ class _Stack:
         return self._page(part, index)[start : start + count]
 
 
+def _images(tiff: Any) -> list[Any]:
+    return [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
+
+
+def _are_planes(images: list[Any]) -> bool:
+    """Whether each is a plane of one stack that was written page by page."""
+    alike = len({(each.shape, each.dtype, each.axes) for each in images}) == 1
+    return alike and images[0].kind != "ome" and images[0].size == images[0].keyframe.size
+
+
 def _select(tiff: Any, options: ReadOptions) -> list[Any]:
-    """One series, or all of them if each is a plane of one stack that was written page by page."""
-    found = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
-    if not found:
+    """One series, or all of them if they are planes."""
+    if not (found := _images(tiff)):
         raise damaged("it has no images")
-    alike = len({(each.shape, each.dtype, each.axes) for each in found}) == 1
-    single_pages = found[0].kind != "ome" and found[0].size == found[0].keyframe.size
-    if options.series is None and alike and single_pages:
+    if options.series is None and _are_planes(found):
         return list(found)
     descriptions = [f"{show_shape(each.shape[::-1])} {each.dtype} {each.name}" for each in found]
     names = [each.name for each in found]
@@ -252,13 +277,36 @@ def has_every_page(path: Path, count: int) -> bool:
     return False
 
 
+def _other_members(tiff: Any, path: Path) -> list[Path]:
+    """The files of a multi-file OME-TIFF beside this one."""
+    names = {tiff.filename}
+    if tiff.is_ome:
+        names |= {
+            each.get("FileName") for each in ElementTree.fromstring(tiff.ome_metadata).iterfind(".//{*}UUID")
+        }
+    members = (path.parent / name for name in sorted(names - {None, path.name}))
+    return [each for each in members if each.is_file() and not each.samefile(path)]
+
+
+def what_else_it_holds(path: Path) -> str | None:
+    """Why more than one volume would be lost with this file. A damaged one has nothing to lose."""
+    with suppress(Exception), strictly(), tifffile.TiffFile(path) as tiff:
+        _check_claims(tiff)
+        if tiff.is_ome and ("BinaryOnly" in (tiff.ome_metadata or "") or tiff.series[0].is_multifile):
+            return "it is one file of a multi-file OME-TIFF"
+        found = _images(tiff)
+        return None if len(found) < 2 or _are_planes(found) else "it holds several images"
+    return None
+
+
 def read(source: Input, options: ReadOptions) -> Contents:
     path = source.plain_file()
     try:
         with strictly():
-            return tiff_contents(open_tiff(source, path, source.resources), options)
+            tiff = open_tiff(source, path, source.resources)
+            source.data_files += _other_members(tiff, path)
+            return tiff_contents(tiff, options)
     except Exception as error:
-        is_a_choice = isinstance(error, Refusal) and "--series" in str(error)
-        if not is_a_choice and (contents := _by_its_pages(source, path, options)):
+        if not isinstance(error, Undecided) and (contents := _by_its_pages(source, path, options)):
             return contents
         raise

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,16 +15,16 @@ from eaad_formats.core.space import vector
 from eaad_formats.core.spool import Spool
 from eaad_formats.core.volume import Header
 from eaad_formats.formats.tiff import writer
+from eaad_formats.formats.tiff.reader import strictly
 
 
 def _is_ours(path: Path) -> bool:
-    with suppress(Exception), tifffile.TiffFile(path) as tiff:
-        return path.name.startswith("slice_") and tiff.pages.first.software == "eaad"
-    return False
+    with strictly(), tifffile.TiffFile(path) as tiff:
+        return tiff.pages.first.software == "eaad"
 
 
 def check(path: Path, header: Header | None) -> None:
-    check_replaceable(path, _is_ours)
+    check_replaceable(path, r"slice_\d+\.tif", _is_ours)
     writer.check(path, header)
 
 

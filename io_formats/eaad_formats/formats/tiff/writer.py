@@ -12,21 +12,24 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from eaad_formats.core.axes import time_and_channel
+from eaad_formats.core.axes import folded, time_and_channel
+from eaad_formats.core.errors import Refusal
+from eaad_formats.core.imaging import channels_in, without_imaging
 from eaad_formats.core.notes import notes_of, placement_warning
 from eaad_formats.core.output import Output
 from eaad_formats.core.space import IDENTITY, is_placed
 from eaad_formats.core.volume import Geometry, Header
 from eaad_formats.formats.tiff.metadata import TiffNative
+from eaad_formats.formats.tiff.ome import UNITS, ome_xml
+from eaad_formats.formats.tiff.reader import what_else_it_holds
 
 _CLASSIC_LIMIT = 2**32 - 2**26
-_QUOTE = "\ue000"  # Stands in for a quote in a name, which older versions of tifffile do not escape.
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
-_OME_UNITS = {"um": "µm", "angstrom": "Å", "inch": "in", "us": "µs"}
-_OME_UNITS |= {unit: unit for unit in ("m", "cm", "mm", "nm", "pm", "s", "ms", "min", "h")}
 
 
 def check(path: Path, header: Header | None) -> None:
+    if path.is_file() and (cause := what_else_it_holds(path)):
+        raise Refusal(f"{cause}, and will not be replaced. Choose another name.")
     if header:
         time_and_channel(header, "TIFF")
 
@@ -46,7 +49,7 @@ def _has_imagej_origin(geometry: Geometry) -> bool:
 
 def _imagej(header: Header, letters: str, notes: str, native: TiffNative | None) -> dict[str, Any]:
     geometry = header.geometry
-    sizes = dict(zip(letters, header.shape[3:], strict=True))
+    sizes = dict(zip(letters, folded(header).shape[3:], strict=True))
     metadata: dict[str, Any] = {"axes": "TZCYX", **(native.imagej if native else {})}
     options: dict[str, Any] = {"metadata": metadata}
     options["shape"] = (sizes.get("T", 1), header.shape[2], sizes.get("C", 1), *header.shape[1::-1])
@@ -60,48 +63,25 @@ def _imagej(header: Header, letters: str, notes: str, native: TiffNative | None)
             for axis, start, step in zip("xyz", geometry.origin, geometry.spacing, strict=True):
                 metadata[f"{axis}origin"] = 0.0 - start / step
     for series in header.series:
-        if series.kind == "time" and series.step and series.unit in _OME_UNITS:
+        if series.kind == "time" and series.step and series.unit in UNITS:
             metadata |= {"finterval": series.step, "tunit": "sec" if series.unit == "s" else series.unit}
         if series.kind == "rgb":
             metadata["mode"] = "composite"
+    colours = [channel.colour for channel in channels_in(header) if channel.colour]
+    if len(colours) == sizes.get("C", 1) and "LUTs" not in metadata:
+        ramps = (np.outer(list(bytes.fromhex(colour)), np.linspace(0, 1, 256)) for colour in colours)
+        metadata["LUTs"] = [np.rint(ramp).astype(np.uint8) for ramp in ramps]
+        if len(colours) > 1:
+            metadata.setdefault("mode", "composite")
     if notes:
         # ImageJ reads a backslash as an escape, and only some versions of tifffile protect it.
         metadata["eaad"] = notes.replace("%", "%25").replace("\\", "%5C")
     return options
 
 
-def _ome(header: Header, letters: str, notes: str, native: TiffNative | None) -> dict[str, Any]:
-    geometry = header.geometry
-    metadata: dict[str, Any] = dict(native.ome if native else {})
-    if (
-        "C" not in letters
-        or len(metadata.get("Channel", {}).get("Name", ())) != header.shape[3 + letters.index("C")]
-    ):
-        metadata.pop("Channel", None)
-    if "Name" in metadata:
-        metadata["Name"] = metadata["Name"].replace('"', _QUOTE)
-    if "Channel" in metadata:
-        metadata["Channel"] = {"Name": [name.replace('"', _QUOTE) for name in metadata["Channel"]["Name"]]}
-    for axis, step in zip("XYZ", geometry.spacing or (), strict=False):
-        metadata[f"PhysicalSize{axis}"] = step
-        metadata[f"PhysicalSize{axis}Unit"] = _OME_UNITS.get(geometry.unit or "", "pixel")
-    for series in header.series:
-        if series.kind == "time" and series.step and series.unit in _OME_UNITS:
-            metadata |= {"TimeIncrement": series.step, "TimeIncrementUnit": _OME_UNITS[series.unit]}
-    if notes:
-        metadata["Description"] = notes
-    pages = (header.shape[2] * header.frames, *header.shape[1::-1])
-    xml = tifffile.OmeXml(Creator="eaad")
-    stored = (pages[0], 1, 1, header.shape[1], header.shape[0], 1)
-    xml.addimage(header.dtype, header.shape[::-1], stored, axes=f"{letters[::-1]}ZYX", **metadata)
-    # The UUID would differ from run to run, and only multi-file sets need one.
-    text = re.sub(r' UUID="[^"]*"', "", xml.tostring(declaration=True), count=1).replace(_QUOTE, "&quot;")
-    return {"shape": pages, "description": text.encode("ascii", "xmlcharrefreplace"), "metadata": None}
-
-
 def _channels_fastest(output: Output, header: Header, planes: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
     """ImageJ stores all channels of a slice together, so each time point waits in a temporary file."""
-    width, height, depth, channels = header.shape[:4]
+    width, height, depth, channels = folded(header).shape[:4]
     size = width * height * header.dtype.itemsize
     spool = output.spool()
     for _ in range(header.frames // channels):
@@ -120,8 +100,8 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
 def write_stack(output: Output, header: Header, blocks: Iterable[np.ndarray], whole: Header) -> list[str]:
     """`whole` is the volume that the notes describe, of which this file may be one slice."""
     geometry = header.geometry
-    native = header.native if isinstance(header.native, TiffNative) else None
-    native = native if native and native.shape == header.shape else None
+    source = header.native if isinstance(header.native, TiffNative) else None
+    native = source if source and source.shape == header.shape else None
     letters = time_and_channel(header, "TIFF")
     pages = header.shape[2] * header.frames
     big = math.prod(header.shape) * header.dtype.itemsize * 1.02 + 512 * pages > _CLASSIC_LIMIT
@@ -131,9 +111,17 @@ def write_stack(output: Output, header: Header, blocks: Iterable[np.ndarray], wh
         and header.shape[0] > 1  # tifffile would take a lone column for a colour axis.
         and all(map(_per_unit, (geometry.spacing or ())[:2]))
     )
-    unusual = is_placed(geometry) or geometry.unit not in (None, *_OME_UNITS) or not geometry.spacing
-    notes = notes_of(whole, series=True, geometry=unusual and geometry != Geometry())
-    options = (_imagej if imagej else _ome)(header, letters, notes, native)
+    unusual = is_placed(geometry) or geometry.unit not in (None, *UNITS) or not geometry.spacing
+    notes = notes_of(whole if imagej else without_imaging(whole), True, unusual and geometry != Geometry())
+    warnings = [] if imagej and _has_imagej_origin(geometry) else placement_warning(geometry, "TIFF")
+    if imagej:
+        options = _imagej(header, letters, notes, native)
+    else:
+        xml = ome_xml(header, letters, notes, native.ome if native else None, warnings)
+        options = {"shape": (pages, *header.shape[1::-1]), "description": xml, "metadata": None}
+    if source and source.only_here and (not native or bool(native.ome) == imagej):
+        remedy = " Name it .ome.tif." * bool(native and imagej)
+        warnings.append(f"it does not keep the input's {', '.join(source.only_here)}.{remedy}")
     planes = (plane for block in blocks for plane in block)
     ordered = (
         _channels_fastest(output, header, planes)
@@ -154,4 +142,4 @@ def write_stack(output: Output, header: Header, blocks: Iterable[np.ndarray], wh
             maxworkers=1,
             **options,
         )
-    return [] if imagej and _has_imagej_origin(geometry) else placement_warning(geometry, "TIFF")
+    return warnings

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
+import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -27,6 +30,17 @@ def chunk_indices(array: Any) -> Iterator[tuple[slice, ...]]:
     return itertools.product(
         *([slice(at, min(at + step, size)) for at in range(0, size, step)] for size, step in pairs)
     )
+
+
+def stored_chunks(array: Any, folder: Path) -> tuple[int, int]:
+    """How many chunks or shards are on disk, and how many a whole array has.
+
+    zarr-python would first list every one that the header claims.
+    """
+    pairs = zip(array.shape, array.shards or array.chunks, strict=True)
+    names = (name for _, _, files in os.walk(folder, followlinks=True) for name in files)
+    found = sum(bool(re.fullmatch(r"(c\.)?\d+(\.\d+)*", name)) for name in names)
+    return found, math.prod(-(-size // step) for size, step in pairs)
 
 
 def new_array(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 from zarr.storage import LocalStore
 
@@ -12,8 +13,18 @@ from eaad_formats.formats.zarr.arrays import chunk_indices, new_array, open_node
 from eaad_formats.formats.zarr.ome import as_attributes, described_axes, ome_of
 
 
-def label_names(folder: Path | None) -> set[str]:
-    return {each.name for each in folder.iterdir() if each.is_dir()} if folder and folder.is_dir() else set()
+def is_copy(label: Path, source: Path) -> bool:
+    """Whether each array of a label is in `source` too, with the same voxels."""
+    if not source.is_dir():
+        return False
+    if label.samefile(source):
+        return True
+    node, other = open_node(label), open_node(source)
+    if isinstance(node, zarr.Group):
+        return all(is_copy(label / name, source / name) for name, _ in node.members())
+    return node.shape == getattr(other, "shape", None) and all(
+        np.array_equal(node[index], other[index]) for index in chunk_indices(node)
+    )
 
 
 def _copy(node: Any, place: Path, version: Any, multiscale: dict[str, Any]) -> None:

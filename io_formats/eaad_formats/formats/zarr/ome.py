@@ -11,6 +11,7 @@ import numpy as np
 
 from eaad_formats.core.axes import NamedAxes, timed
 from eaad_formats.core.errors import Refusal, damaged
+from eaad_formats.core.imaging import Channel, Imaging
 from eaad_formats.core.opened import ReadOptions
 from eaad_formats.core.space import IDENTITY, LONG_UNITS, METRES, common_unit, valid_spacing, vector
 from eaad_formats.core.volume import Geometry, Header
@@ -101,6 +102,30 @@ def ome_header(
     return replace(header, geometry=geometry), axes
 
 
+def imaging_in(multiscale: dict[str, Any], ome: dict[str, Any]) -> Imaging:
+    omero = ome.get("omero") if isinstance(ome.get("omero"), dict) else None
+    listed = [each if isinstance(each, dict) else {} for each in (omero or {}).get("channels") or ()]
+    name = multiscale.get("name") or (omero or {}).get("name")
+    return Imaging(
+        name and str(name), channels=tuple(Channel.of(c.get("label"), c.get("color")) for c in listed)
+    )
+
+
+def omero_of(channels: Sequence[Channel], ranges: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    """How a viewer should show the channels. A colour and a window are required."""
+    return {
+        "channels": [
+            {
+                **({"label": channel.name} if channel.name else {}),
+                "color": channel.colour or "FFFFFF",
+                "active": True,
+                "window": {"min": low, "max": high, "start": low, "end": high},
+            }
+            for channel, (low, high) in zip(channels, ranges, strict=True)
+        ]
+    }
+
+
 def fits_ome(geometry: Geometry) -> bool:
     return not geometry.space and geometry.directions in (None, IDENTITY)
 
@@ -136,6 +161,6 @@ def multiscale_of(
         if (shift := origin + scale * (factor - 1) / 2).any():
             steps.append({"type": "translation", "translation": shift.tolist()})
         datasets.append({"path": str(level), "coordinateTransformations": steps})
-    return {"name": "", "axes": described, "datasets": datasets} | (
+    return {"name": Imaging.of(header).name or "", "axes": described, "datasets": datasets} | (
         {"type": "mean"} if len(datasets) > 1 else {}
     )

@@ -71,6 +71,16 @@ def _means_along(block: np.ndarray, axis: int, ratio: int) -> np.ndarray:
     return sums.swapaxes(axis, -1)
 
 
+def ranges_of_channels(array: Any, axes: NamedAxes) -> list[tuple[float, float]]:
+    """The least and the greatest finite value of each, at the first time point."""
+    channel, time = axes.letters.find("C"), axes.letters.find("T")
+    ends: list[list[float]] = [[] for _ in range(array.shape[channel] if channel >= 0 else 1)]
+    for index in (each for each in chunk_indices(array) if time < 0 or not each[time].start):
+        if (finite := (values := array[index])[np.isfinite(values)]).size:
+            ends[index[channel].start if channel >= 0 else 0] += [float(finite.min()), float(finite.max())]
+    return [(min(each, default=0), max(each, default=1)) for each in ends]
+
+
 def fill_level(fine: Any, coarse: Any, ratios: Sequence[int]) -> None:
     for index in chunk_indices(coarse):
         means = fine[

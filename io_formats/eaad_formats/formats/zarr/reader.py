@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import base64
 import math
 import warnings as python_warnings
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,17 +22,21 @@ from eaad_formats.core.opened import (
     CACHE_BYTES,
     Contents,
     ReadOptions,
+    check_chunks,
     check_memory,
     fill_by_slab,
     show_shape,
 )
+from eaad_formats.core.packed import ATTRIBUTES, Packed
 from eaad_formats.core.volume import Header
-from eaad_formats.formats.zarr.arrays import open_node
-from eaad_formats.formats.zarr.ome import described_axes, ome_header, ome_of
+from eaad_formats.formats.zarr.arrays import open_node, stored_chunks
+from eaad_formats.formats.zarr.ome import described_axes, imaging_in, ome_header, ome_of
 
 NOTES_KEY = "eaad"
 COMPLETE_KEY = "eaad_stores_every_chunk"
 DIMENSIONS_KEY = "_ARRAY_DIMENSIONS"
+_OME_KEYS = "multiscales", "omero", "image-label"
+_MADE_ANEW = "axes", "datasets", "coordinateTransformations", "version", "type"
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class ZarrNative:
     version: int
     is_ome: bool
     attributes: dict[str, Any]
-    """A plain array's own attributes, or an OME image's channel names and colours."""
+    """Those of the array or of the image's group, but for OME's and eaad's."""
     meaning: Header
     axes: NamedAxes
     names: list[str]
@@ -49,6 +53,18 @@ class ZarrNative:
     labels_folder: Path | None = None
     others: tuple[str, ...] = ()
     """What else an OME image's group holds, such as tables."""
+    ome: dict[str, Any] = field(default_factory=dict)
+    """OME's attributes beside the levels, such as how to show the channels."""
+    multiscale: dict[str, Any] = field(default_factory=dict)
+    """What is said of the levels, beside their axes and places."""
+    level_attributes: dict[str, Any] = field(default_factory=dict)
+    format = "Zarr"
+
+    @property
+    def only_here(self) -> list[str]:
+        """What no other format has room for, in words."""
+        names = (name for name in self.attributes | self.level_attributes if not name.startswith("_"))
+        return [*(f"attribute {name}" for name in names), *self.others]
 
 
 @dataclass(frozen=True)
@@ -57,7 +73,7 @@ class ZarrPlanes:
 
     path: Path
     axes: NamedAxes
-    dtype: np.dtype
+    packed: Packed
 
     def read(self, frame: int, z0: int, z1: int) -> np.ndarray:
         """Planes z0 to z1 - 1 of a frame, as a C array [z, y, x]."""
@@ -67,26 +83,31 @@ class ZarrPlanes:
     def read_from(self, array: Any, frame: int, z0: int, z1: int) -> np.ndarray:
         # zarr-python decodes ten chunks at once, which is too much if they are large.
         with zarr.config.set({"async.concurrency": min(max(CACHE_BYTES // _chunk_bytes(array), 1), 10)}):
-            return self.axes.to_planes(array[self.axes.index(frame, z0, z1)], self.dtype)
+            return self.packed.values(
+                self.axes.to_planes(array[self.axes.index(frame, z0, z1)], self.packed.stored)
+            )
 
 
 def _chunk_bytes(array: Any) -> int:
     return math.prod(array.chunks) * array.dtype.itemsize
 
 
-def _images(node: Any, depth: int = 4) -> list[Any]:
+def images_in(node: Any, depth: int = 4) -> list[Any]:
     """The arrays and OME images in a group, as in a plate or in bioformats2raw's layout."""
     if isinstance(node, zarr.Array) or ome_of(node).get("multiscales"):
         return [node]
     children = sorted(node.members(), key=lambda member: (len(member[0]), member[0])) if depth else []
-    return [image for _, child in children for image in _images(child, depth - 1)]
+    return [image for _, child in children for image in images_in(child, depth - 1)]
 
 
-def holds_several(path: Path) -> bool:
-    """Whether a store has more than one array or image. A damaged one has not."""
-    with suppress(Exception), python_warnings.catch_warnings(action="ignore"):
-        return len(_images(open_node(path))) > 1
-    return False
+def _packed(array: Any, stored: np.dtype) -> Packed:
+    """As xarray writes it: in Zarr 3 a float's fill value is in base64, and in Zarr 2 it is the array's."""
+    attributes = dict(array.attrs)
+    if isinstance(coded := attributes.get("_FillValue"), str) and coded.endswith("="):
+        attributes["_FillValue"] = np.frombuffer(base64.b64decode(coded), "<f8")
+    packed = Packed.of(stored, attributes)
+    is_marked = DIMENSIONS_KEY in attributes and packed.dtype.kind == "f" and array.fill_value
+    return packed.missing_at(array.fill_value) if is_marked else packed
 
 
 def _names(stated: Any, axes: NamedAxes, options: ReadOptions) -> list[str]:
@@ -104,6 +125,12 @@ def _extras(group: Any, multiscale: dict[str, Any], folder: Path) -> dict[str, A
     first, *coarser = (getattr(group.get(path), "shape", ()) for path in paths)
     known = {"labels", *(path.split("/")[0] for path in paths)}
     return {
+        "multiscale": {key: value for key, value in multiscale.items() if key not in _MADE_ANEW},
+        "level_attributes": {
+            key: value
+            for key, value in group[paths[0]].attrs.items()
+            if key not in (COMPLETE_KEY, DIMENSIONS_KEY, *ATTRIBUTES)
+        },
         "levels": tuple(shape for shape in coarser if len(shape) == len(first)),
         "labels_folder": folder / "labels" if is_zarr_store(folder / "labels") else None,
         "others": tuple(
@@ -117,7 +144,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
         raise Refusal("a Zarr store is a folder, and this is a file. Unpack it first.")
     root = source.path.resolve()
     with python_warnings.catch_warnings(action="ignore"):
-        images = _images(open_node(root))
+        images = images_in(open_node(root))
     if not images:
         raise Refusal("it is a Zarr group without arrays. Name another store.")
     names = [image.path for image in images]
@@ -141,16 +168,25 @@ def read(source: Input, options: ReadOptions) -> Contents:
         if (array := node.get(multiscale["datasets"][0]["path"])) is None:
             raise damaged("its full-resolution level is missing")
         header, axes = ome_header(multiscale, array, options, warnings)
-        attributes = {key: value for key, value in ome_of(node).items() if key == "omero"}
+        ome = attributes.pop("ome", None) or {
+            key: attributes.pop(key) for key in _OME_KEYS if key in attributes
+        }
         dimensions = [axis["name"] for axis in described_axes(multiscale, array.ndim)]
         extras = _extras(node, multiscale, root / node.path)
+        extras["ome"] = {key: value for key, value in ome.items() if key not in ("multiscales", "version")}
     # Zarr reads a lost chunk as zeros. Only a store that is known to have had them all can be checked.
-    if array.attrs.get(COMPLETE_KEY) == list(array.chunks) and array.nchunks_initialized < array.nchunks:
+    written, expected = stored_chunks(array, root / array.path)
+    if array.attrs.get(COMPLETE_KEY) == list(array.chunks) and written < expected:
         raise Refusal(
-            f"it has only {array.nchunks_initialized} of its {array.nchunks} chunks. Copy it again; "
+            f"it has only {written} of its {expected} chunks. Copy it again; "
             f"or, if they were emptied on purpose, remove its attribute {COMPLETE_KEY}."
         )
-    header = with_notes(header, notes, warnings, own_geometry=node is array)
+    check_chunks(written, expected, math.prod(array.shape) * array.dtype.itemsize)
+    packed = _packed(array, header.dtype)
+    attributes = packed.inherited(attributes)
+    header = with_notes(packed.describe(header), notes, warnings, own_geometry=node is array)
+    if node is not array:
+        header = imaging_in(multiscale, ome).onto(header)
     native = ZarrNative(
         array.metadata.zarr_format,
         node is not array,
@@ -160,7 +196,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
         _names(dimensions, axes, options),
         **extras,
     )
-    planes = ZarrPlanes(root / array.path, axes, header.dtype)
+    planes = ZarrPlanes(root / array.path, axes, packed)
     check_memory(array.chunks[::-1], header.dtype)
     thickness = array.chunks[axes.spatial[2]] if axes.spatial[2] >= 0 else 1
     fill, cached = fill_by_slab(header, partial(planes.read_from, array), thickness)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings as python_warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,26 +12,28 @@ import numpy as np
 import zarr
 from zarr.storage import LocalStore
 
-from eaad_formats.core.axes import NamedAxes, time_and_channel
+from eaad_formats.core.axes import NamedAxes, folded, time_and_channel
 from eaad_formats.core.binary import slabs
 from eaad_formats.core.errors import Refusal, blame
-from eaad_formats.core.inputs import is_zarr_store
+from eaad_formats.core.imaging import Channel, channels_in
 from eaad_formats.core.notes import notes_of, placement_warning
 from eaad_formats.core.output import Output
 from eaad_formats.core.registry import suffix_of
 from eaad_formats.core.space import METRES
 from eaad_formats.core.volume import Geometry, Header
 from eaad_formats.formats.zarr.arrays import new_array, open_node
-from eaad_formats.formats.zarr.labels import copy_labels, label_names
-from eaad_formats.formats.zarr.ome import as_attributes, fits_ome, has_ome_order, multiscale_of
-from eaad_formats.formats.zarr.pyramid import Level, fill_level, levels_for, levels_like
-from eaad_formats.formats.zarr.reader import (
-    COMPLETE_KEY,
-    DIMENSIONS_KEY,
-    NOTES_KEY,
-    ZarrNative,
-    holds_several,
+from eaad_formats.formats.zarr.labels import copy_labels
+from eaad_formats.formats.zarr.ome import (
+    as_attributes,
+    fits_ome,
+    has_ome_order,
+    multiscale_of,
+    ome_of,
+    omero_of,
 )
+from eaad_formats.formats.zarr.pyramid import Level, fill_level, levels_for, levels_like, ranges_of_channels
+from eaad_formats.formats.zarr.reader import COMPLETE_KEY, DIMENSIONS_KEY, NOTES_KEY, ZarrNative
+from eaad_formats.formats.zarr.replacing import check_store
 
 _SLAB_BYTES = 1 << 23
 _MOST_PLANES = 32
@@ -52,6 +54,8 @@ class SharedPlanes:
     levels: tuple[Level, ...]
     chunk_planes: int
     warnings: tuple[str, ...]
+    channels: Sequence[Channel] = ()
+    """Those that are still to be described, which takes their values."""
 
     def write(self, frame: int, z0: int, block: np.ndarray) -> None:
         """Store planes [z, y, x]. They must start and end on multiples of `chunk_planes`, or at the top."""
@@ -77,6 +81,10 @@ class SharedPlanes:
             )
         for fine, coarse, level in zip(arrays, arrays[1:], self.levels[1:], strict=False):
             fill_level(fine, coarse, level.ratios)
+        if self.channels:
+            group = open_node(self.paths[0].parent, writable=True)
+            omero = omero_of(self.channels, ranges_of_channels(arrays[-1], self.axes))
+            group.attrs.update(as_attributes(ome_of(group) | {"omero": omero}, group.metadata.zarr_format))
 
 
 def _native(header: Header | None) -> ZarrNative | None:
@@ -92,19 +100,9 @@ def _is_ome(path: Path, header: Header) -> bool:
 
 
 def check(path: Path, header: Header | None) -> None:
-    if path.is_dir() and any(path.iterdir()) and not is_zarr_store(path):
-        raise Refusal(
-            "it is a folder that is not a Zarr store, and will not be replaced. Choose another name."
-        )
-    if path.is_dir() and is_zarr_store(path) and holds_several(path):
-        raise Refusal("it holds several arrays, and will not be replaced. Choose another name.")
-    native = _native(header)
-    if header and (
-        lost := label_names(path / "labels") - label_names(native.labels_folder if native else None)
-    ):
-        raise Refusal(
-            f"its labels '{min(lost)}' would be lost, so it will not be replaced. Choose another name."
-        )
+    if path.is_dir() and any(path.iterdir()):
+        native = _native(header)
+        check_store(path, header is not None, native.labels_folder if native else None)
     if header and _is_ome(path, header):
         time_and_channel(header, "OME-Zarr")
 
@@ -117,7 +115,7 @@ def _new_axes(header: Header, is_ome: bool) -> tuple[NamedAxes, list[str]]:
             "y",
             "x",
         ]
-    sizes = dict(zip("XYZ" + time_and_channel(header, "OME-Zarr"), header.shape, strict=True))
+    sizes = dict(zip("XYZ" + time_and_channel(header, "OME-Zarr"), folded(header).shape, strict=True))
     letters = "".join(letter for letter in "TCZYX" if letter in sizes)
     return NamedAxes(letters, tuple(sizes[letter] for letter in letters)), list(letters.lower())
 
@@ -149,7 +147,8 @@ def create(output: Output, header: Header) -> SharedPlanes:
     inherits = native and (has_ome_order(native.axes) or not is_ome)
     axes, names = (native.axes, native.names) if native and inherits else _new_axes(header, is_ome)
     swapped = is_ome and not inherits and time_and_channel(header, "OME-Zarr") == "TC"
-    kept, warnings = native.attributes if native else {}, []
+    kept, warnings = header.native.attributes if isinstance(header.native, ZarrNative) else {}, []
+    channels: Sequence[Channel] = ()
     if is_ome:
         levels = (
             levels_like(axes, native.levels)
@@ -161,11 +160,19 @@ def create(output: Output, header: Header) -> SharedPlanes:
         )
         stated = fits_ome(geometry) and geometry.spacing and geometry.unit in (None, *METRES)
         notes = notes_of(header, series=not swapped, geometry=not stated or geometry.origin == (0, 0, 0))
-        attributes = as_attributes({"multiscales": [multiscale], **kept}, version) | (
-            {NOTES_KEY: notes} if notes else {}
-        )
+        ome = {
+            "multiscales": [(native.multiscale if native else {}) | multiscale],
+            **(native.ome if native else {}),
+        }
+        attributes = kept | as_attributes(ome, version) | ({NOTES_KEY: notes} if notes else {})
+        channels = channels_in(header)
+        fits = len(channels) == dict(zip(axes.letters, axes.sizes, strict=True)).get("C", 1)
+        channels = channels if fits and "omero" not in ome and set(channels) != {Channel()} else ()
         zarr.create_group(LocalStore(place), zarr_format=version, attributes=attributes)
-        paths, attributes = [place / str(level) for level in range(len(levels))], {}
+        paths, attributes = (
+            [place / str(level) for level in range(len(levels))],
+            native.level_attributes if native else {},
+        )
         warnings += ["OME-Zarr fixes the order of axes: channels will be read back before time."] * swapped
         warnings += [] if fits_ome(geometry) else placement_warning(geometry, "OME-Zarr")
         warnings += _carry_labels(place, header, version)
@@ -189,7 +196,15 @@ def create(output: Output, header: Header) -> SharedPlanes:
         )
     name = str(output.names[0])
     return SharedPlanes(
-        name, tuple(paths), header.shape, axes, swapped, tuple(levels), planes, tuple(warnings)
+        name,
+        tuple(paths),
+        folded(header).shape,
+        axes,
+        swapped,
+        tuple(levels),
+        planes,
+        tuple(warnings),
+        channels,
     )
 
 
