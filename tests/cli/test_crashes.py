@@ -81,8 +81,11 @@ def test_compressed_hdf5_without_room(cli, room):
 def test_a_billion_planes_are_refused_at_once(cli):
     shape = (10**9, 110, 120)
     zarr.create_array("a.zarr", shape=shape, chunks=(1, 110, 120), dtype="f4")[0] = 1
+    eaad.write("part.h5", np.ones((120, 110, 1), "f4"))
+    layout = h5py.VirtualLayout(shape, "f4")
+    layout[:1] = h5py.VirtualSource("part.h5", "data", (1, 110, 120))
     with h5py.File("a.h5", "w") as file:
-        file.create_virtual_dataset("v", h5py.VirtualLayout(shape, "f4"))
+        file.create_virtual_dataset("v", layout)
     eaad.write("a.ome.tif", DATA)
     tifffile.tiffcomment(
         "a.ome.tif", tifffile.tiffcomment("a.ome.tif").replace('"10"', f'"{10**9}"').encode()
