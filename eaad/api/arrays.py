@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from eaad.volumes.files import warn
 from eaad.volumes.images import unwrap
 from eaad.volumes.sources import ArraySource, as_volume, like
 from eaad_filters.solver.greyscale import MASK
-from eaad_formats import SeriesAxis, Volume
+from eaad_formats import SeriesAxis, Volume, output_set
 
 
 def filter_data(
@@ -66,23 +67,24 @@ def filter_data(
     if progress and _is_lazy(data):
         raise ParameterError("a Dask array gives a lazy result, whose progress only Dask can report")
     filtering = filtering_for(job, source, settings, sources.pop(MASK, None), side_outputs, tell, sources)
-    if not _is_lazy(data):
-        tell(0.0)
-        result = like(data, filtering.to_volume())
-        tell(1.0)
-    elif side_outputs:
-        raise ParameterError("a Dask array gives a lazy result, beside which no file can be saved")
-    else:
-        from eaad.jobs.series.lazy import filter_dask_array
+    with output_set() if side_outputs else nullcontext():
+        if not _is_lazy(data):
+            tell(0.0)
+            result = like(data, filtering.to_volume())
+            tell(1.0)
+        elif side_outputs:
+            raise ParameterError("a Dask array gives a lazy result, beside which no file can be saved")
+        else:
+            from eaad.jobs.series.lazy import filter_dask_array
 
-        result = filter_dask_array(filtering, data, arrays)
-    both = spacing is not None and settings.ignore_spacing
-    warnings = filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing")
-    if html:
-        from eaad.jobs.summaries.account import account_of
-        from eaad.jobs.summaries.advice import advice_on
+            result = filter_dask_array(filtering, data, arrays)
+        both = spacing is not None and settings.ignore_spacing
+        warnings = filtering.warnings + no_effect(spacing=both and "on the filtering beside ignore-spacing")
+        if html:
+            from eaad.jobs.summaries.account import account_of
+            from eaad.jobs.summaries.advice import advice_on
 
-        page.write(account_of(filtering, call(), warnings, advice_on(filtering.report())))
+            page.write(account_of(filtering, call(), warnings, advice_on(filtering.report())))
     warn(warnings)
     return restore(result)
 

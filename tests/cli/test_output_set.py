@@ -129,6 +129,16 @@ def test_clashes_are_refused_before_any_work(cli, monkeypatch, line, words):
     assert files(Path()) == before
 
 
+def test_side_outputs_of_a_call_in_python_are_one_set_too(monkeypatch):
+    def full(*arguments):
+        raise eaad.VolumeFileError("no room")
+
+    monkeypatch.setattr("eaad.side_outputs.page.save_result", full)
+    with pytest.raises(eaad.VolumeFileError, match="no room"):
+        eaad.denoise(SERIES[..., 0], noise_level=9, save_noise_map="map.nii", html="page.html")
+    assert not Path("map.nii").exists()
+
+
 def test_the_replaced_scans_sidecars_and_data_file_go(cli):
     cli("convert", "a.nii", "x.nhdr")
     assert "x.bval described the volume" in cli("convert", "plain.nii", "x.nhdr", "--compress", "-f").err
@@ -174,6 +184,9 @@ def test_files_of_several_volumes_are_not_replaced(cli):
         for _ in range(2):
             tiff.write(SERIES[..., 0], photometric="minisblack")
     assert "several images" in cli("convert", "plain.nii", "two.ome.tif", "-f", status=1).err
+    with h5py.File("linking.h5", "w") as file:
+        file["own"], file["other"] = SERIES, h5py.ExternalLink("elsewhere.h5", "data")
+    assert "several data sets" in cli("convert", "plain.nii", "linking.h5", "-f", status=1).err
     cli("convert", "plain.nii", "x.nxs")
     with h5py.File("x.nxs", "r+") as file:
         file["mine"] = [1, 2]

@@ -11,6 +11,7 @@ from formats.dicom_files import DATA, add_private, enhanced, item, save
 from formats.samples import LPS
 from pydicom import dcmread, uid
 from scipy.spatial.transform import Rotation
+from support.process import program
 
 B = [0, 1000, 1000, 2000]
 GRADIENTS = np.array([[0, 0, 0], [0.6, 0.8, 0], [0, 0.28, -0.96], [2 / 7, -3 / 7, 6 / 7]])
@@ -89,7 +90,7 @@ def test_gradients_of_an_enhanced_file(cli):
     assert not Path("derived.bval").exists()
 
 
-@pytest.mark.skipif(not shutil.which("dcm2niix"), reason="needs dcm2niix")
+@pytest.mark.skipif(not program("dcm2niix"), reason="needs dcm2niix")
 @pytest.mark.parametrize(("plane", "order"), [("axial", -1), ("coronal", 1), ("sagittal", 1)])
 @pytest.mark.parametrize(
     ("maker", "phase_axis"),
@@ -99,7 +100,7 @@ def test_gradients_agree_with_dcm2niix(cli, maker, phase_axis, plane, order):
     scan(maker, plane, order, phase_axis)
     cli("convert", "scan", "out.nii")
     subprocess.run(
-        ["dcm2niix", "-z", "n", "-f", "theirs", "-o", ".", "scan"], capture_output=True, check=True
+        [program("dcm2niix"), "-z", "n", "-f", "theirs", "-o", ".", "scan"], capture_output=True, check=True
     )
     (b, ours), (their_b, theirs) = in_space("out"), in_space("theirs")
     assert b == their_b

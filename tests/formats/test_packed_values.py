@@ -94,7 +94,7 @@ def test_only_the_fill_value_is_missing(dtype, fill, is_unsigned):
 
 def test_large_and_latin_1_attributes_are_kept_and_references_are_named(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w", libver="latest") as file:
-        attributes = file.create_dataset("v", data=DATA.T).attrs
+        attributes = file.create_dataset(b"\xb5CT", data=DATA.T).attrs
         attributes.update(
             {"angles": np.arange(1e4), b"gr\xf6\xdfe": 3, "names": ["a", "é"], "self": file.ref}
         )
@@ -102,7 +102,7 @@ def test_large_and_latin_1_attributes_are_kept_and_references_are_named(tmp_path
     found = read(tmp_path / "a.h5")
     assert "attributes self cannot" in eaad_formats.write(tmp_path / "b.h5", found)[0]
     with h5py.File(tmp_path / "b.h5") as file:
-        kept = file["v"].attrs
+        kept = file[b"\xb5CT"].attrs
         same(kept["angles"], np.arange(1e4))
         assert (kept["unit"], kept[b"gr\xf6\xdfe"], kept["names"].tolist()) == (b"\xb5m", 3, ["a", "é"])
     assert "attribute angles" in eaad_formats.write(tmp_path / "b.nii", found)[0]

@@ -1,7 +1,14 @@
+import shutil
 import sys
+import sysconfig
 import time
 
 EAAD = [sys.executable, "-m", "eaad_cli"]
+
+
+def program(name):
+    """Its path, or None. The environment that pip put it in need not be activated."""
+    return shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
 
 
 def wait_for(condition, seconds=120):

@@ -3,13 +3,13 @@
 import io
 import itertools
 import json
-import shutil
 import subprocess
 from pathlib import Path
 
 import nibabel
 import numpy as np
 import pytest
+from support.process import program
 from support.volumes import random_volume
 
 import eaad
@@ -150,9 +150,9 @@ def test_the_images_of_one_run_share_its_events(cli, echoes):
     assert events.read_text() == "onset\tduration\n0\t1\n"
 
 
-@pytest.mark.skipif(not shutil.which("bids-validator-deno"), reason="needs the BIDS validator")
+@pytest.mark.skipif(not program("bids-validator-deno"), reason="needs the BIDS validator")
 def test_the_bids_validator_accepts_a_derivative(echoes):
-    ended = subprocess.run(["bids-validator-deno", "o", "--json"], capture_output=True, text=True)
+    ended = subprocess.run([program("bids-validator-deno"), "o", "--json"], capture_output=True, text=True)
     result = json.loads(ended.stdout)
     assert [each for each in result["issues"]["issues"] if each["severity"] == "error"] == []
     assert result["summary"]["totalFiles"] > 6

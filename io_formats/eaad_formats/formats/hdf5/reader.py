@@ -41,17 +41,27 @@ def datasets_in(file: Any) -> list[Any]:
     return found
 
 
+def _groups_in(file: Any) -> list[Any]:
+    found: list[Any] = []
+    file.visititems(lambda name, node: found.append(node) if isinstance(node, h5py.Group) else None)
+    return found
+
+
 def holds_more(file: Any) -> bool:
     """Whether there is more in it than one data set and the axes that eaad wrote for it."""
     names = {dataset.name for dataset in datasets_in(file)}
-    groups = [file]
-    file.visititems(lambda name, node: groups.append(node) if isinstance(node, h5py.Group) else None)
-    for group in groups:
-        links = (name for name in group if isinstance(group.get(name, getlink=True), h5py.ExternalLink))
+    for group in (file, *_groups_in(file)):
+        kinds = {name: group.id.links.get_info(name).type for name in group.id}
+        links = (name for name, kind in kinds.items() if kind == h5py.h5l.TYPE_EXTERNAL)
         names |= {f"{group.name}/{name}" for name in links}
     if text(file.attrs.get("creator")) == "eaad" and "entry/data/data" in file:
         names -= {f"/entry/data/{axis}" for axis in "xyz"}
     return len(names) > 1
+
+
+def _name(dataset: Any) -> str:
+    """h5py gives a name that is not UTF-8 as bytes."""
+    return dataset.name.decode(errors="surrogateescape") if isinstance(dataset.name, bytes) else dataset.name
 
 
 def _rank(dataset: Any) -> int:
@@ -75,7 +85,7 @@ def _signals(file: Any) -> list[tuple[str, Any]]:
             default = child
     groups = [default]
     if "signal" not in default.attrs:
-        file.visititems(lambda name, node: groups.append(node) if isinstance(node, h5py.Group) else None)
+        groups += _groups_in(file)
     found = []
     for group in (each for each in groups if text(each.attrs.get("NX_class")) == "NXdata"):
         marked = [name for name in group if text(getattr(group.get(name), "attrs", {}).get("signal")) == "1"]
@@ -89,7 +99,7 @@ def _select(file: Any, everything: list[Any], wanted: str | None) -> tuple[str, 
     """Volumes come before 2D images, and NeXus's signals before the rest. Any data set can be named."""
     if wanted and not str(wanted).isdecimal() and isinstance(named := _linked(file, wanted), h5py.Dataset):
         return "/" + wanted.lstrip("/"), named
-    signals, plain = _signals(file), [(each.name, each) for each in everything]
+    signals, plain = _signals(file), [(_name(each), each) for each in everything]
     for candidates, rank in ((signals, 3), (plain, 3), (signals, 2), (plain, 2), (signals, 0)):
         if found := [each for each in candidates if _rank(each[1]) >= rank and (rank or each[1].ndim > 2)]:
             descriptions = [
@@ -181,9 +191,9 @@ def _nexus_correction(group: Any, name: str, is_signal: bool) -> tuple[float, fl
     return factor, stated("offset", 0) * factor
 
 
-def _packed(file: Any, group: Any, name: str, stored: np.dtype) -> Packed:
+def _packed(file: Any, group: Any, name: str, dataset: Any, stored: np.dtype) -> Packed:
     """NetCDF and NeXus files are HDF5 files, and may pack their values."""
-    attributes = group[name].attrs
+    attributes = dataset.attrs
     packed = Packed.of(stored, {key: attributes[key] for key in ATTRIBUTES if key in attributes})
     factor, shift = _nexus_correction(group, name, text(group.attrs.get("signal", name)) == name)
     packed = replace(packed, slope=packed.slope * factor, intercept=packed.intercept * factor + shift)
@@ -230,7 +240,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
         return minc_contents(source, file)
     everything = datasets_in(file)
     path, dataset = _select(file, everything, options.series)
-    group, warnings = file[path.rpartition("/")[0] or "/"], list[str]()
+    group, warnings = file[as_stored(path.rpartition("/")[0] or "/")], list[str]()
     names = _axis_names(group, dataset)
     # Names decide if they leave no doubt about z; otherwise the last three axes are z, y and x.
     letters = letters_by_name(names) if "z" in map(str.lower, names) or {"", "."}.isdisjoint(names) else None
@@ -241,7 +251,7 @@ def read(source: Input, options: ReadOptions) -> Contents:
     if dataset.file != file:
         source.data_file(dataset.file.filename)
     listed = [_coordinates(group, name, size) for name, size in zip(names, dataset.shape, strict=False)]
-    packed = _packed(file, group, path.rpartition("/")[2], stored)
+    packed = _packed(file, group, path.rpartition("/")[2], dataset, stored)
     header = packed.describe(_measured(header, axes, dataset, listed, warnings))
     header = with_notes(
         header, text(dataset.attrs.get(NOTES_KEY)), warnings, own_geometry=not header.geometry.spacing

@@ -18,7 +18,7 @@ from eaad_formats.core.opened import CACHE_BYTES
 from eaad_formats.core.output import Output
 from eaad_formats.core.space import METRES, in_unit
 from eaad_formats.core.volume import Geometry, Header
-from eaad_formats.formats.hdf5.datasets import open_hdf5
+from eaad_formats.formats.hdf5.datasets import as_stored, open_hdf5
 from eaad_formats.formats.hdf5.native import Hdf5Native
 from eaad_formats.formats.hdf5.reader import NOTES_KEY, VOXEL_SIZE_KEY, holds_more
 
@@ -87,7 +87,9 @@ def write(output: Output, header: Header, blocks: Iterable[np.ndarray]) -> list[
         h5py.File(handle, "w", libver=("v108", "v108") if is_large else None, rdcc_nbytes=0) as file,
     ):
         file.attrs["creator"] = "eaad"
-        dataset = file.create_dataset(path, axes.sizes, header.dtype, **options)
+        dataset = file.create_dataset(
+            path if path.isprintable() else as_stored(path), axes.sizes, header.dtype, **options
+        )
         dataset.attrs.update(attributes)
         for dimension, letter in zip(dataset.dims, axes.letters, strict=True):
             dimension.label = letter.lower()
