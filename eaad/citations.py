@@ -60,14 +60,6 @@ CITATIONS: dict[str, Citation] = {
         "SIAM Journal on Numerical Analysis 29(1), 182–193",
         "10.1137/0729012",
     ),
-    "colom-2013": _cite(
-        "Colom, M.; Buades, A.",
-        2013,
-        "Analysis and extension of the Ponomarenko et al. method, estimating a noise "
-        "curve from a single image",
-        "Image Processing On Line 3, 173–197",
-        "10.5201/ipol.2013.45",
-    ),
     "constantinides-1997": _cite(
         "Constantinides, C. D.; Atalar, E.; McVeigh, E. R.",
         1997,
@@ -81,13 +73,6 @@ CITATIONS: dict[str, Citation] = {
         "Smearing estimate: a nonparametric retransformation method",
         "Journal of the American Statistical Association 78(383), 605–610",
         "10.1080/01621459.1983.10478017",
-    ),
-    "frisch-1933": _cite(
-        "Frisch, R.; Waugh, F. V.",
-        1933,
-        "Partial time regressions as compared with individual trends",
-        "Econometrica 1(4), 387–401",
-        "10.2307/1907330",
     ),
     "gavish-2014": _cite(
         "Gavish, M.; Donoho, D. L.",
@@ -190,11 +175,19 @@ CITATIONS: dict[str, Citation] = {
         "IEEE Transactions on Pattern Analysis and Machine Intelligence 12(7), 629–639",
         "10.1109/34.56205",
     ),
-    "ponomarenko-2007": _cite(
-        "Ponomarenko, N.; Lukin, V.; Zriakhov, M.; Kaarna, A.; Astola, J.",
-        2007,
-        "An automatic approach to lossy compression of AVIRIS images",
-        "IEEE International Geoscience and Remote Sensing Symposium",
+    "munch-2009": _cite(
+        "Münch, B.; Trtik, P.; Marone, F.; Stampanoni, M.",
+        2009,
+        "Stripe and ring artifact removal with combined wavelet–Fourier filtering",
+        "Optics Express 17(10), 8567–8591",
+        "10.1364/OE.17.008567",
+    ),
+    "sijbers-2004": _cite(
+        "Sijbers, J.; Postnov, A.",
+        2004,
+        "Reduction of ring artefacts in high resolution micro-CT reconstructions",
+        "Physics in Medicine and Biology 49(14), N247–N253",
+        "10.1088/0031-9155/49/14/N06",
     ),
     "ramani-2008": _cite(
         "Ramani, S.; Blu, T.; Unser, M.",
@@ -297,9 +290,9 @@ METHODS: dict[str, tuple[str, tuple[str, ...]]] = {
 """For each built-in method: what a paper would call it, and its keys in `CITATIONS`."""
 
 STEPS: dict[str, tuple[str, ...]] = {
-    "measuring the noise": ("ponomarenko-2007", "colom-2013"),
+    "rings": ("sijbers-2004", "munch-2009"),
+    "stripes": ("munch-2009",),
     "stabilising the variance": ("bartlett-1947", "duan-1983"),
-    "telling brightness from position": ("frisch-1933",),
     "choosing the steps": ("stein-1981", "ramani-2008"),
     "stopping automatically": ("lin-1999",),
     "removing the bias": ("gudbjartsson-1995", "koay-2006"),

@@ -17,8 +17,8 @@ from eaad.api.denoise import denoise
 from eaad.api.diffuse import diffuse
 from eaad_filters.compiler.jit.cache import cache_folder
 from eaad_filters.methods.registry import find_method
-from eaad_filters.methods.series.evening import MANY
 from eaad_filters.noise.denoiser import Denoiser
+from eaad_filters.noise.measure.series import MANY
 
 # Slices of each thickness here have a blur of another length, or weights that coincide in another way.
 SPACINGS = tuple((1.0, 1.0, thickness) for thickness in (1.0, 1.1, 1.5, 2.0, 3.0))

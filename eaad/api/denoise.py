@@ -12,16 +12,17 @@ from numpy.typing import DTypeLike
 
 from eaad.api.arrays import filter_data, spelt_plainly
 from eaad.api.calls import spell_call
-from eaad.api.images import unwrap
 from eaad.jobs.denoising.assumption import Assumption
 from eaad.jobs.denoising.given import NOISE_MAP, REPEAT
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.denoising.measuring import describe_noise
+from eaad.jobs.denoising.patterns import Patterns
 from eaad.jobs.series.request import as_asked
 from eaad.running.job import PHASE, SideOutput
 from eaad.running.settings import Settings
 from eaad.side_outputs.noise_map import SavedNoiseMap
 from eaad.side_outputs.phase import SavedPhase
+from eaad.volumes.images import unwrap
 from eaad.volumes.sources import ArraySource, as_volume
 
 Data = TypeVar("Data")
@@ -90,6 +91,7 @@ def denoise(
     method: str | None = None,
     *,
     quality: str | None = None,
+    modality: str | None = None,
     noise: str = "auto",
     noise_level: float | str | None = None,
     strength: float = 1.0,
@@ -99,6 +101,8 @@ def denoise(
     repeat: Any = None,
     bias: str = "auto",
     coils: int | None = None,
+    remove: str | Sequence[str] = (),
+    centre: Sequence[float] | None = None,
     save_noise_map: str | os.PathLike[str] | None = None,
     save_phase: str | os.PathLike[str] | None = None,
     spacing: Sequence[float] | None = None,
@@ -123,6 +127,8 @@ def denoise(
         method: A name from `eaad methods`; by default "dct-nlm". A diffusion method runs for the number
             of steps that is estimated to give the least error.
         quality: In place of `method`: "fast", "standard" (the default) or "best", which trade time for error.
+        modality: "mri", "ct", "pet", "light", "electron", "oct", "ultrasound", "seismic" or "unknown". It
+            limits the kinds of noise that are considered. By default, it is what the volume's file said.
         noise: "gaussian", "rician", "poisson", "speckle" or "salt-pepper"; by default measured.
         noise_level: As `add_noise` means it, such as 12.5 or "9%"; by default measured. Without `noise`
             it is a standard deviation.
@@ -135,6 +141,8 @@ def denoise(
         bias: The floor of magnitude images and clipped data: "auto" removes it on clear evidence, "keep"
             never, and "remove" takes the volume for a magnitude image.
         coils: The image is a root sum of squares of this many coils.
+        remove: "rings", "stripes" or both. These patterns are taken out of each xy plane first.
+        centre: The x and y of the rings' centre, in voxels; by default it is found.
         save_noise_map: A new file for the noise's standard deviation at each voxel.
         save_phase: A new file for the denoised phase of complex data.
         spacing: Voxel size along each of the first axes, in any unit, in place of the volume's own.
@@ -170,9 +178,17 @@ def denoise(
         dtype('int16')
     """
     call = functools.partial(spell_call, denoise, dict(locals()))
-    assumption = Assumption.parse(noise, noise_level, bias, coils, noise_map is not None, repeat is not None)
+    assumption = Assumption.parse(
+        noise, noise_level, bias, coils, noise_map is not None, repeat is not None, modality
+    )
     job = Denoising.choose(
-        method, assumption, strength, spelt_plainly(parameters), bool(save_noise_map or html), quality
+        method,
+        assumption,
+        strength,
+        spelt_plainly(parameters),
+        bool(save_noise_map or html),
+        quality,
+        Patterns.parse(remove, centre),
     )
     settings = Settings(intensity_range, ignore_spacing, dtype, threads)
     side_inputs = {NOISE_MAP: ("the noise map", noise_map), REPEAT: ("the repeat", repeat)}

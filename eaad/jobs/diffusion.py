@@ -15,6 +15,8 @@ from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.timeloop import evolve
 
+_MEASURING_REVISION = 1
+
 
 @dataclass(frozen=True)
 class Diffusion:
@@ -47,7 +49,8 @@ class Diffusion:
 
     @property
     def revision(self) -> int:
-        return self.method.revision
+        # A denoiser is told the noise that is measured here.
+        return self.method.revision + _MEASURING_REVISION * isinstance(self.method, Denoiser)
 
     @property
     def bytes_per_voxel(self) -> int:

@@ -31,6 +31,11 @@ job_options = together(
         help="Above 1 smooths more, and below 1 less. [default: 1]",
     ),
     click.option(
+        "--modality",
+        metavar="NAME",
+        help="mri, ct, pet, light, electron, oct, ultrasound, seismic or unknown. [default: the file's]",
+    ),
+    click.option(
         "--noise",
         metavar="KIND",
         help="gaussian, rician, poisson, speckle or salt-pepper. [default: measured]",
@@ -50,6 +55,15 @@ job_options = together(
         help="The floor of magnitude images and clipped data. [default: auto, removed on clear evidence]",
     ),
     click.option("--coils", type=int, metavar="N", help="The image is a root sum of squares of N coils."),
+    click.option(
+        "--remove",
+        type=click.Choice(["rings", "stripes"]),
+        multiple=True,
+        help="Remove this pattern too; repeatable.",
+    ),
+    click.option(
+        "--centre", type=float, nargs=2, metavar="X Y", help="The rings' centre in voxels. [default: found]"
+    ),
     method_option(help="The filter; see `eaad methods`. [default: dct-nlm]"),
     click.option("--iters", type=int, metavar="N", help="A diffusion method's steps. [default: chosen]"),
     set_option,
@@ -60,21 +74,23 @@ def take_job(options: dict[str, Any]) -> Denoising:
     """The job that `job_options` describe. It removes them from `options`, but for the names of files."""
     from eaad.jobs.denoising.assumption import Assumption
     from eaad.jobs.denoising.job import Denoising
+    from eaad.jobs.denoising.patterns import Patterns
     from eaad.jobs.series.request import as_asked
 
     given = given_parameters(options.pop("assignments"), {"iters": options.pop("iters")})
     kind, level, bias, coils = map(options.pop, ("noise", "noise_level", "bias", "coils"))
     assumption = Assumption.parse(
-        kind, level, bias, coils, bool(options["noise_map"]), bool(options["repeat"])
+        kind, level, bias, coils, bool(options["noise_map"]), bool(options["repeat"]), options.pop("modality")
     )
     method, strength = options.pop("method"), options.pop("strength")
     maps_noise = bool(options["save_noise_map"] or options["html"])
-    job = Denoising.choose(method, assumption, strength, given, maps_noise, options.pop("quality"))
+    patterns = Patterns.parse(options.pop("remove"), options.pop("centre"))
+    job = Denoising.choose(method, assumption, strength, given, maps_noise, options.pop("quality"), patterns)
     return as_asked(job, options.pop("joint"), bool(options["phase"]))
 
 
 def summarise(report: dict[str, Any]) -> list[str]:
-    from eaad.jobs.denoising.words import noise_in_words, span
+    from eaad.jobs.denoising.words import bias_in_words, noise_in_words, patterns_in_words, span
 
     volumes, parameters = report["volumes"], report["parameters"]
     actions = ["averaged the two acquisitions"] * bool(parameters["repeat"])
@@ -82,6 +98,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
         actions.append("filled in the impulses")
     if any(volume["noise_hot_pixels"] for volume in volumes):
         actions.append("filled in those pixels")
+    actions += patterns_in_words(volumes)
     if filtered := [volume for volume in volumes if volume["stopped"] != "clean"]:
         steps = span([volume["iterations"] for volume in filtered])
         counted = f"{steps} {'step' if steps == '1' else 'steps'} of " * (parameters["iters"] != 1)
@@ -95,7 +112,7 @@ def summarise(report: dict[str, Any]) -> list[str]:
             weakened = parameters["strength"] < 1
             ran += " (none helps at this strength)" if weakened else " (even one would add to the error)"
         actions += ["stabilised the variance"] * stabilised + [ran]
-        actions += ["removed the bias"] * any(volume["bias_removed"] for volume in filtered)
+        actions += [bias_in_words(filtered)] * any(volume["bias_removed"] for volume in filtered)
     told = parameters["noise_level"] is not None or parameters["noise_map"]
     verb = "assumed" if told else "found"
     shape = "×".join(map(str, report["shape"]))

@@ -115,6 +115,7 @@ def open_volume(path: PathLike, options: ReadOptions = _DEFAULTS) -> OpenVolume:
             if not source.is_pipe and format is not registry.DICOM:  # No identifier leaves DICOM unasked.
                 header = replace(header, companions=read_companions(source.path, header.frames, warnings))
                 sidecars = [beside(source.path, each.suffix) for each in header.companions]
+            header = replace(header, read_from=(Path(path).name, format.name))
             contents = replace(contents, header=header, warnings=warnings)
             resources = source.resources.pop_all()
         resources.push(source.resources)  # Streams that are opened later land there.

@@ -35,7 +35,7 @@ def test_help_and_usage_errors_import_nothing_heavy(arguments):
 def test_a_warm_run_imports_no_compiler(cli):
     cli("diffuse", "in.nii.gz", "first.nrrd")
     heavy = {
-        "eaad_filters.noise.measure.volume",
+        "eaad_filters.noise.measure.fitting",
         "psutil",
         "numba",
         "scipy.ndimage",

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from eaad_filters.methods.patches import refiner
-from eaad_filters.noise.measure import weights as gauge_weights
+from eaad_filters.noise.measure import arithmetic
 
 
 def convolved(source, weights, stride=1, dilation=1, padding=0):
@@ -48,21 +48,19 @@ def refined(noisy, estimate, deviation, about):
     return result.clip(low, high)
 
 
-class PlainGauge:
+class PlainArithmetic(arithmetic.Arithmetic):
     log2, exp2 = np.log2, np.exp2
-    join = staticmethod(gauge_weights.TrainedGauge.join)
-
-    def __init__(self, present):
-        self.weights, self.present = dict(np.load(gauge_weights.WEIGHTS)), present
-
-    def bands(self, energies):
-        bands = self.weights["bands"].astype(float) * self.present[:, None]
-        return energies @ (bands / bands.sum(axis=0))
 
     def layer(self, name, values):
-        weights = self.weights[name].astype(float)
-        found = values @ weights if weights.ndim == 2 else convolved(values[0], weights, padding=1)[None]
-        return found + self.weights[f"{name}_bias"]
+        weights = np.load(arithmetic.WEIGHTS)[name].astype(float)
+        return values @ weights[:-1] + weights[-1]
 
-    def box(self, values):
-        return ndimage.convolve(values, np.ones((1, 1, 3, 3, 3, 1)), mode="constant")
+    def rectified(self, name, values):
+        return self.layer(name, values).clip(0)
+
+    def product(self, left, right):
+        return left.astype(float) @ right
+
+    def along(self, matrices, values):
+        cube = values.astype(float).reshape(*(each.shape[1] for each in matrices), -1)
+        return np.einsum("az,by,cx,zyxk->abck", *matrices, cube, optimize=True).reshape(-1, values.shape[1])

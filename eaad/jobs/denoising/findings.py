@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from eaad.errors import DataError
 from eaad.jobs.denoising.assumption import AUTO, Assumption
 from eaad.jobs.denoising.given import average_repeats, require_map
-from eaad_filters.noise.measure.volume import measure
+from eaad.jobs.denoising.words import REPEAT_FAULTS
+from eaad_filters.noise.checks.repeat import fault_of_repeat
+from eaad_filters.noise.measure.evidence import DIFFERENCE
+from eaad_filters.noise.measure.fitting import measure
 from eaad_filters.noise.model.laws import POISSON, RICIAN, SPECKLE
 from eaad_filters.noise.model.noise import Noise
-from eaad_filters.noise.regions import DIFFERENCE
 from eaad_filters.noise.repair.hot_pixels import remove_hot_pixels
 from eaad_filters.noise.repair.impulses import (
     SALT_PEPPER,
@@ -23,6 +25,7 @@ from eaad_filters.noise.repair.impulses import (
     impulse_blocks,
     remove_impulses,
 )
+from eaad_filters.noise.sampling import Blocks, take_sample
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
@@ -36,6 +39,8 @@ class Findings:
     hot_pixels: int = 0
     noise: Noise | None = None
     """What is left beside the impulses and hot pixels."""
+    sample: Blocks | None = None
+    """Of the voxels, once they are repaired."""
 
     def report(self, scale: GreyScale) -> dict[str, Any]:
         """Levels are in the data's units, as `add-noise --level` means them."""
@@ -62,31 +67,42 @@ class Findings:
             "noise_correlation": dict(
                 zip("xyz", noise.spectrum.correlation if noise else ([], [], []), strict=True)
             ),
-            "noise_clipped": bool(noise and np.isfinite(noise.law.limits).any()),
+            "noise_clipped": bool(noise and any(each.response.piles.any() for each in noise.floors)),
             "noise_range": [_rounded(each * scale.step) for each in noise.extent] if noise else [0.0, 0.0],
             "noise_uneven": bool(noise and noise.gaussian.varies),
-            "noise_doubt": round(2**noise.doubt - 1, 3) if noise else 0.0,
+            "noise_doubt": round(2**noise.uncertainty - 1, 3) if noise else 0.0,
             "noise_hot_pixels": self.hot_pixels,
         }
 
 
 def examine(run: Run, given: Assumption) -> Findings:
+    return measure_repaired(run, given, repair(run, given))
+
+
+def repair(run: Run, given: Assumption) -> Findings:
     """Impulses and hot pixels would hide all other noise, so any that are found are removed from `U`."""
-    scene, scale = run.scene, run.scale
+    scene = run.scene
     if given.repeated:
-        average_repeats(scene, scale)
+        average_repeats(scene, run.scale)
     impulses = _remove_impulses(scene, given) if given.kind in (AUTO, SALT_PEPPER) else None
-    if given.kind == SALT_PEPPER or scale.high <= scale.low:
-        return Findings(impulses)
+    hot_pixels = remove_hot_pixels(scene) if given.has_camera else 0
+    return Findings(impulses, hot_pixels)
+
+
+def measure_repaired(run: Run, given: Assumption, repaired: Findings) -> Findings:
+    scene, scale, sample = run.scene, run.scale, take_sample(run.scene)
+    if given.kind == SALT_PEPPER or scale.high <= scale.low or not sample:
+        return repaired
+    if given.repeated and (fault := fault_of_repeat(scene, sample)):
+        run.warnings.append(REPEAT_FAULTS[fault])
     known = given.known(scene, scale, run.earlier)
-    hot = remove_hot_pixels(scene) if given.kind == AUTO and given.level != 0 else 0
-    noise = measure(scene, known)
+    noise = measure(scene, known, sample)
     if given.mapped:
         noise = require_map(scene, scale, noise, known)
     scene.drop(DIFFERENCE.name)
-    if noise and known.kind:
-        _require_possible(noise, scale)
-    return Findings(impulses, hot, noise)
+    if noise and (given.is_magnitude or given.kind != AUTO):
+        _require_possible(noise, sample.values, scale)
+    return replace(repaired, noise=noise, sample=sample)
 
 
 def _remove_impulses(scene: Scene, given: Assumption) -> Impulses | None:
@@ -101,10 +117,9 @@ def _remove_impulses(scene: Scene, given: Assumption) -> Impulses | None:
     return impulses
 
 
-def _require_possible(noise: Noise, scale: GreyScale) -> None:
+def _require_possible(noise: Noise, values: np.ndarray, scale: GreyScale) -> None:
     """A law that cannot give these values would misread them."""
     law, remedy = noise.law, "leave the noise to be measured, or choose gaussian"
-    values = np.concatenate([brick.values[::2, ::2, ::2].ravel() for brick in noise.sample.bricks])
     if law.kind == RICIAN and np.quantile(values, 0.001) < law.black - 3 * noise.deviation:
         raise DataError(
             f"Rician noise is never negative, but this volume goes down to {scale.low:g}; {remedy}"

@@ -14,12 +14,13 @@ from eaad_filters.compiler.expr import where
 from eaad_filters.compiler.fields import INSIDE, Stored, U
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, Probe
-from eaad_filters.noise.measure.volume import Known, measure
+from eaad_filters.noise.measure.evidence import DIFFERENCE
+from eaad_filters.noise.measure.fitting import measure
+from eaad_filters.noise.measure.known import Known
 from eaad_filters.noise.model.gaussian import MAP
-from eaad_filters.noise.model.laws import RICIAN
+from eaad_filters.noise.model.laws import GAUSSIAN, RICIAN
 from eaad_filters.noise.model.level_map import encoded
 from eaad_filters.noise.model.noise import Noise
-from eaad_filters.noise.regions import DIFFERENCE
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import every, means, sampling_stride, values_inside
@@ -62,7 +63,7 @@ def require_map(scene: Scene, scale: GreyScale, measured: Noise | None, known: K
         return None
     low, middle, high = np.quantile(deviations, (0.05, 0.5, 0.95)).tolist()
     deviation = math.sqrt(np.mean(deviations**2))
-    noise = measured or measure(scene, replace(known, slope=deviation**2))
+    noise = measured or measure(scene, replace(known, kinds=(GAUSSIAN,), slope=deviation**2))
     scene.apply(
         Operator((NOISE_MAP,), {MAP.name: MAP.dtype}, 0, functools.partial(_encode, middle * scale.step))
     )
@@ -79,7 +80,7 @@ def require_map(scene: Scene, scale: GreyScale, measured: Noise | None, known: K
         law=law,
         deviation=deviation,
         extent=(low, high),
-        doubt=0.0,
+        uncertainty=0.0,
     )
 
 

@@ -1,29 +1,37 @@
-"""Removes impulses, stabilises the variance, filters, goes back keeping the mean, and checks the result."""
+"""The whole job: repair, measure, stabilise, filter, go back, remove the bias, and check."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from eaad.errors import ParameterError, no_effect
 from eaad.jobs.denoising.assumption import AUTO, KEEP, REMOVE, Assumption
-from eaad.jobs.denoising.findings import examine
+from eaad.jobs.denoising.findings import measure_repaired, repair
 from eaad.jobs.denoising.older_plugins import as_declared
+from eaad.jobs.denoising.patterns import Patterns
 from eaad.jobs.denoising.words import cautions
 from eaad.jobs.diffusion import describe_run
+from eaad_filters.compiler.expr import as_expr
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Parameter, Values
 from eaad_filters.methods.patches.pits import fill_pits
 from eaad_filters.methods.registry import find_method
+from eaad_filters.noise.checks.removed import inspect
 from eaad_filters.noise.denoiser import Denoiser, remove_noise
+from eaad_filters.noise.model.gaussian import MAP
 from eaad_filters.noise.model.laws import GAUSSIAN, RICIAN
 from eaad_filters.noise.model.noise import Noise
 from eaad_filters.noise.repair.impulses import SALT_PEPPER
-from eaad_filters.noise.transform.stabilising import DEVIATION, restore, stabilise
+from eaad_filters.noise.repair.padding import Padding
+from eaad_filters.noise.repair.patterns.evidence import has_room
+from eaad_filters.noise.sampling import Blocks
+from eaad_filters.noise.transform.bias import remove_floors
+from eaad_filters.noise.transform.stabilising import DEVIATION, deviations, stabilise, unstabilise
 from eaad_filters.solver.method import Method
 from eaad_filters.solver.run import Run
 from eaad_filters.solver.scene import Scene
@@ -42,7 +50,18 @@ _OWN_OPTIONS = {"noise_level": "--noise-level", "strength": "--strength"}
 _STOPPING = {"iters", "stop", "tolerance"}
 _OWN_BYTES = 20
 """What the steps around the filter take at most: a repeat's difference, impulses, padding, the saved map."""
-_REVISION = 1
+_REVISION = 2
+UNCHANGED = {
+    **{
+        "stabilised": False,
+        "bias_removed": False,
+        "bias_shift": [0.0, 0.0],
+        "estimates": {},
+        "iterations": 0,
+    },
+    **{"stopped": "clean", "residual_structure": 1.0, "mean_shift": 0.0},
+}
+"""What the report says of a volume in which nothing was filtered."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +72,7 @@ class Denoising:
     strength: float
     keeps_deviation: bool = False
     """Whether to leave `DEVIATION` in the scene."""
+    patterns: Patterns = field(default_factory=Patterns)
     command = "denoise"
 
     @classmethod
@@ -64,6 +84,7 @@ class Denoising:
         given: Values | None = None,
         keeps_deviation: bool = False,
         quality: str | None = None,
+        patterns: Patterns | None = None,
     ) -> Denoising:
         if quality is not None:
             if quality not in QUALITIES:
@@ -78,7 +99,14 @@ class Denoising:
         for name in _OWN_OPTIONS.keys() & given.keys():
             raise ParameterError(f"give {name} by {_OWN_OPTIONS[name]}, not by --set")
         values = chosen.check({name: value for name, value in given.items() if value is not None})
-        return cls(chosen, values, assumption or Assumption(), _STRENGTH.check(strength), keeps_deviation)
+        return cls(
+            chosen,
+            values,
+            assumption or Assumption(),
+            _STRENGTH.check(strength),
+            keeps_deviation,
+            patterns or Patterns(),
+        )
 
     @property
     def revision(self) -> int:
@@ -103,6 +131,8 @@ class Denoising:
             "strength": self.strength,
             **({} if assumption.bias == AUTO else {"bias": assumption.bias}),
             "coils": assumption.coils,
+            **({"modality": assumption.modality} if assumption.modality else {}),
+            **self.patterns.parameters,
             "noise_map": assumption.mapped or None,
             "repeat": assumption.repeated or None,
         }
@@ -116,38 +146,66 @@ class Denoising:
             or (self.strength != 1 and impulses),
             method=self.method.name != DEFAULT_DENOISER and impulses,
             bias=assumption.bias != AUTO and impulses,
+            remove=self.patterns.names and not has_room(grid) and "on BCC or on tiny planes",
+            modality=assumption.modality
+            and assumption.kind != AUTO
+            and "beside noise, which names the kind itself",
         )
 
     def perform(self, run: Run) -> dict[str, Any]:
-        scene, method = run.scene, self.method
-        findings = examine(run, self.assumption)
-        noise, facts = findings.noise, findings.report(run.scale)
-        if not noise:
+        scene, scale, given = run.scene, run.scale, self.assumption
+        repaired = repair(run, given)
+        facts: dict[str, Any] = {
+            "patterns": self.patterns.remove(run),
+            "patterns_seen": self.patterns.seen(run),
+        }
+        findings = measure_repaired(run, given, repaired)
+        facts = {"modality": given.instrument, **findings.report(scale), **facts}
+        if not (findings.noise and findings.sample):
             if self.keeps_deviation:
                 scene.apply(sweep(scene.grid, **{DEVIATION.name: 0}))
-            idle = {"stabilised": False, "bias_removed": False, "estimates": {}, "iterations": 0}
-            return facts | idle | {"stopped": "clean", "residual_structure": 1.0, "mean_shift": 0.0}
-        native = self._models_it_itself(noise)
-        even = replace(noise, stabiliser=None, floors=[]) if native else noise
-        stabilise(scene, even)
-        resolved = method.resolve(self._given, scene.grid)
+            return facts | UNCHANGED
+        native, padding = self._models_it_itself(findings.noise), Padding.find(findings.sample, scene.black)
+        noise = replace(findings.noise, stabiliser=None, floors=[]) if native else findings.noise
+        before = padding.left_out_of(findings.sample) if padding else findings.sample
+
+        stabilise(scene, noise)
+        facts |= self._filter(run, findings.noise, before, native)
+        removed = inspect(scene, noise, before)
+        after = unstabilise(scene, noise, before)
+
+        if self.keeps_deviation:
+            scene.apply(deviations(noise, scale.step * math.sqrt(1 + given.repeated)))
+        scene.drop(MAP.name)
+        floors = noise.floors if given.bias != KEEP else []
+        bias_shift = remove_floors(scene, floors, before)
+        if padding:
+            padding.restore(
+                scene, scale, u=None, **{DEVIATION.name: as_expr(0)} if self.keeps_deviation else {}
+            )
+
+        by_method = native and run.values.get("noise") == RICIAN and run.values.get("bias") == REMOVE
+        mean, changed = (
+            float(each.mean(where=before.inside, dtype=float)) for each in (before.values, after)
+        )
+        facts |= {
+            "stabilised": bool(noise.stabiliser),
+            "bias_removed": bool(floors) or by_method,
+            "bias_shift": bias_shift,
+            "residual_structure": removed,
+            "mean_shift": 0.0 if by_method else float(f"{(changed - mean) * scale.step:.3g}"),
+        }
+        run.warnings += cautions(facts, scale.low + mean * scale.step, given)
+        return facts
+
+    def _filter(self, run: Run, noise: Noise, sample: Blocks, native: bool) -> dict[str, Any]:
+        method, resolved = self.method, self.method.resolve(self._given, run.scene.grid)
         if isinstance(method, Denoiser):
-            fill_pits(scene, noise)
+            fill_pits(run.scene, noise, sample)
             remove_noise(run, method, resolved | {"strength": self.strength}, noise.gaussian)
         else:
-            evolve(run, method, self._tuned(method, resolved, scene, noise, native))
-        unbiased = bool(even.floors) and self.assumption.bias != KEEP
-        unit = run.scale.step * math.sqrt(1 + self.assumption.repeated) if self.keeps_deviation else None
-        removed = restore(scene, run.scale, even, unbiased, unit)
-        by_method = native and run.values.get("noise") == RICIAN and run.values.get("bias") == REMOVE
-        facts |= {
-            "stabilised": bool(even.stabiliser),
-            "bias_removed": unbiased or by_method,
-            "residual_structure": removed.structure,
-            "mean_shift": 0.0 if by_method else float(f"{removed.shift * run.scale.step:.3g}"),
-        }
-        run.warnings += cautions(facts, run.scale.low + removed.mean * run.scale.step, self.assumption)
-        return facts | describe_run(run, resolved) | ({"stopped": "sure"} if self._chooses_steps else {})
+            evolve(run, method, self._tuned(method, resolved, run.scene, noise, native))
+        return describe_run(run, resolved) | ({"stopped": "sure"} if self._chooses_steps else {})
 
     @property
     def _given(self) -> Values:

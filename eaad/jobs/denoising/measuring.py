@@ -11,7 +11,9 @@ from eaad.running.job import same_channel
 from eaad.running.placement import Placement
 from eaad.running.settings import Settings
 from eaad.volumes.grids import grid_of, require_same_grid
+from eaad.volumes.modality import modality_of
 from eaad.volumes.sources import VolumeSource
+from eaad_filters.noise.repair.fill_values import mask_fill_values
 from eaad_filters.solver.greyscale import INPUT, MASK, enter_grey_levels
 from eaad_filters.solver.run import Run
 from eaad_formats.core.resources import default_threads
@@ -32,7 +34,8 @@ def describe_noise(
     with ExitStack() as resources:
         placement.plan(settings, _BYTES_PER_VOXEL, 0, "-", resources)
         for index, scene in enumerate(placement.scenes()):
+            mask_fill_values(scene)
             scale = enter_grey_levels(scene)
             run = Run(scene, scale, index, earlier=same_channel(source.header, found))
-            found.append(examine(run, Assumption()).report(scale))
+            found.append(examine(run, Assumption(labelled=modality_of(source.header))).report(scale))
     return found

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from eaad.jobs.denoising.assumption import AUTO, REMOVE, Assumption
+from eaad_filters.noise.checks.repeat import CONTAINS_INPUT, OTHER_OBJECT, WITHIN_INPUT
 
 _PHRASES = {
     "gaussian": "Gaussian noise of standard deviation {}",
@@ -24,6 +25,16 @@ NOTHING_FOUND = (
     "if you see noise, give its standard deviation with --noise-level, a second acquisition with --repeat, "
     "or a --mask around the noisy part"
 )
+
+_INDEPENDENT = "Give an independent acquisition of the same thing, or leave out --repeat."
+REPEAT_FAULTS = {
+    OTHER_OBJECT: "the repeat differs from it in structure, and not only in noise: it shows another object, "
+    f"or has moved. The result mixes the two. {_INDEPENDENT}",
+    CONTAINS_INPUT: "the repeat has hardly any noise of its own, like an average that contains this volume, "
+    f"or a filtered copy. So the noise is underrated. {_INDEPENDENT}",
+    WITHIN_INPUT: "it has hardly any noise that the repeat lacks, like an average that contains the repeat. "
+    f"So the noise is underrated. {_INDEPENDENT}",
+}
 
 
 def cautions(facts: Mapping[str, Any], mean: float, given: Assumption) -> list[str]:
@@ -68,6 +79,26 @@ def noise_in_words(volumes: Sequence[Mapping[str, Any]], sought: str = "auto") -
     if any(counts := [volume["noise_hot_pixels"] for volume in volumes]):
         phrases.append(f"{span(counts)} hot or dead {'pixel' if max(counts) == 1 else 'pixels'}")
     return " and ".join(phrases) or ("no impulses" if sought == "salt-pepper" else "no measurable noise")
+
+
+def bias_in_words(volumes: Sequence[Mapping[str, Any]]) -> str:
+    usual, most = (min(volume["bias_shift"][at] for volume in volumes) for at in (0, 1))
+    return (
+        "removed the bias"
+        + f" (tissue fell by {-usual:.1%}, a twentieth of it by {-most:.1%} or more)" * (most < 0)
+    )
+
+
+def patterns_in_words(volumes: Sequence[Mapping[str, Any]]) -> list[str]:
+    sizes = {name: [each["patterns"][name]["rms"] for each in volumes] for name in volumes[0]["patterns"]}
+    return [
+        f"removed {name} of {span([*filter(None, own)])} RMS" if any(own) else f"found no {name} to remove"
+        for name, own in sizes.items()
+    ]
+
+
+def fill_in_words(value: float) -> str:
+    return f"{value:g} lies far beyond all other values, so it was taken for a fill value, and kept."
 
 
 def span(values: Sequence[float]) -> str:

@@ -28,6 +28,10 @@ def filtering_for(
             f"{source.name} is not complex, so there is no phase to save; give one with --phase"
         )
     runner = Filtering
+    if job.command == "denoise":
+        from eaad.jobs.denoising.filtering import DenoisingFiltering, labelled
+
+        job, runner = labelled(job, source), DenoisingFiltering
     if job.command == "denoise" and (is_complex or (joint and source.header.frames > 1)):
         from eaad.jobs.series.runner import JointFiltering
 

@@ -19,8 +19,8 @@ from eaad.jobs.series.tasks import Planner
 from eaad.volumes.files import retyped
 from eaad.volumes.sources import VolumeSource, planes_per_block
 from eaad_filters.core.blocks import runs
-from eaad_filters.methods.series.checks import residual_structure
 from eaad_filters.methods.series.chunk import CHANGE, TURN, Outcome
+from eaad_filters.noise.checks.removed import residual_structure
 from eaad_filters.solver.greyscale import INPUT
 
 
@@ -54,6 +54,7 @@ class Tally:
         layers = [number // self.chunks_in_layer for number in self.outcomes]
         hot_pixels = np.bincount(layers, [each.hot_pixels[at] for each in self.outcomes.values()])
         return {
+            "stripes": max(float(each.stripes[at]) for each in outcomes),
             "hot_pixels": int(hot_pixels.max()),
             "structure": residual_structure(np.sum([each.removed for each in outcomes], axis=0)),
             "sigma": math.sqrt(math.fsum(each.variances[at] for each in outcomes) / voxels),

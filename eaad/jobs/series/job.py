@@ -14,6 +14,7 @@ from eaad.jobs.denoising.assumption import AUTO, KEEP, Assumption
 from eaad.jobs.denoising.findings import Findings, examine
 from eaad.jobs.denoising.given import NOISE_MAP
 from eaad.jobs.denoising.job import Denoising
+from eaad.jobs.denoising.patterns import STRIPES
 from eaad.jobs.denoising.words import cautions
 from eaad.jobs.series.groups import Tally
 from eaad_filters.compiler.fields import U
@@ -25,7 +26,9 @@ from eaad_filters.noise.model.floors import Floor
 from eaad_filters.noise.model.gaussian import MAP
 from eaad_filters.noise.model.laws import GAUSSIAN, RICIAN
 from eaad_filters.noise.repair.impulses import SALT_PEPPER
+from eaad_filters.noise.sampling import take_sample
 from eaad_filters.noise.transform import stabilising
+from eaad_filters.noise.transform.bias import remove_floors
 from eaad_filters.solver.greyscale import GreyScale
 from eaad_filters.solver.method import Declaration
 from eaad_filters.solver.run import Run
@@ -40,6 +43,10 @@ class _Label:
     facts: dict[str, Any]
     floors: list[Floor]
     scale: GreyScale
+
+    def on_scale(self, floor: Floor, other: GreyScale) -> Floor:
+        limit = (self.scale.low + floor.limit * self.scale.step - other.low) / other.step
+        return replace(floor, limit=limit, level=floor.level * self.scale.step / other.step)
 
 
 @dataclass
@@ -60,6 +67,8 @@ class JointDenoising:
             )
         if self.single.given.get("iters", 1) != 1:
             raise ParameterError(f"{what} runs the method once; leave out iters")
+        if patterns := {*self.single.patterns.names} - {*[STRIPES] * (not self.is_complex)}:
+            raise ParameterError(f"{what} cannot be combined with removing {min(patterns)}")
         if given.repeated:
             raise ParameterError(f"{what} cannot be combined with a repeat; make both into one series")
         if given.kind == SALT_PEPPER or (self.is_complex and given.kind not in (AUTO, GAUSSIAN, RICIAN)):
@@ -94,29 +103,41 @@ class JointDenoising:
         if grid.lattice != "cc":
             raise ParameterError("volumes on the BCC lattice cannot be denoised jointly or as complex data")
         values = single.method.resolve(single.given, grid)
-        return Recipe(single.method, values, single.strength, grid.spacing, single.keeps_deviation)
+        return Recipe(
+            single.method,
+            values,
+            single.strength,
+            grid.spacing,
+            single.keeps_deviation,
+            removes_stripes=STRIPES in single.patterns.names,
+        )
 
     def perform(self, run: Run) -> dict[str, Any]:
         scene, tally = run.scene, self.tally_of(run.frame)
         if not (tally.together or self.is_complex):
             scene.drop(CHANGE, DEVIATION)
             return self.single.perform(run) | {"joint_volumes": 1}
-        label, found = self._label(run), tally.facts(run.frame)
+        patterns = self.single.patterns
+        label, found, seen = self._label(run), tally.facts(run.frame), patterns.seen(run)
         scene.apply(
             Operator((U.name, CHANGE), {U.name: "float32"}, 0, functools.partial(_add, run.scale.step))
         )
-        floors = label.floors if self.single.assumption.bias != KEEP else []
-        for floor in floors:
-            limit = (label.scale.low + floor.limit * label.scale.step - run.scale.low) / run.scale.step
-            scene.apply(
-                replace(floor, limit=limit, level=floor.level * label.scale.step / run.scale.step).removal()
-            )
+        floors = [
+            label.on_scale(floor, run.scale) for floor in label.floors if self.single.assumption.bias != KEEP
+        ]
+        bias_shift = remove_floors(scene, floors, take_sample(scene)) if floors else [0.0, 0.0]
         if self.single.keeps_deviation:
             scene.alias(stabilising.DEVIATION.name, DEVIATION)
         scene.drop(CHANGE, DEVIATION, NOISE_MAP)
         outcome = {
             "stabilised": bool(found and found["stabilised"]),
             "bias_removed": bool(floors),
+            "bias_shift": bias_shift,
+            "patterns": {
+                name: {"rms": _rounded(found["stripes"]) if found else 0.0} for name in patterns.names
+            },
+            "patterns_seen": seen,
+            "modality": self.single.assumption.instrument,
             "residual_structure": found["structure"] if found else 1.0,
             "mean_shift": _rounded(found["shift"]) if found else 0.0,
             "estimates": {"components": found["components"]} if found else {},

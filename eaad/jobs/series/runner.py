@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from eaad.errors import DataError, ParameterError
+from eaad.jobs.denoising.filtering import DenoisingFiltering
 from eaad.jobs.denoising.job import Denoising
 from eaad.jobs.series.executor import Executor
 from eaad.jobs.series.groups import Groups
@@ -24,7 +25,6 @@ from eaad.jobs.series.layout import CHUNK_BYTES, VOXEL_BYTES, Layout
 from eaad.jobs.series.modes import has_phase, is_joint
 from eaad.jobs.series.phase import PhaseUnits
 from eaad.jobs.series.tasks import Planner
-from eaad.running.filtering import Filtering
 from eaad.running.job import PHASE, Job, SideOutput
 from eaad.running.placement import THREAD_BYTES, cluster_scratch, local_scratch
 from eaad.running.settings import Settings
@@ -53,7 +53,7 @@ _FLOAT32_HOLDS = 1e-38, 3e36
 _log = logging.getLogger("eaad.placement")
 
 
-class JointFiltering(Filtering):
+class JointFiltering(DenoisingFiltering):
     def __init__(
         self,
         job: Job,

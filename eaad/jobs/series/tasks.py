@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eaad.errors import DataError
-from eaad.jobs.denoising.assumption import AUTO, Assumption
+from eaad.jobs.denoising.assumption import Assumption
 from eaad.jobs.denoising.given import NOISE_MAP
 from eaad.jobs.series.layout import Box, Layout
 from eaad.jobs.series.phase import PhaseUnits
@@ -17,7 +17,7 @@ from eaad.running.job import PHASE
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.series.chunk import Outcome, Recipe, denoise_chunk
 from eaad_filters.methods.series.sharing import share_structure
-from eaad_filters.noise.model.laws import RICIAN
+from eaad_filters.noise.measure.known import Known
 from eaad_filters.solver.greyscale import INPUT, MASK, selected
 
 Arrays = Mapping[str, np.ndarray]
@@ -53,8 +53,8 @@ class Planner:
 
     def __init__(self, layout: Layout, recipe: Recipe, given: Assumption, names: Mapping[str, str]) -> None:
         """`names` are those of the inputs, by field."""
-        kind = RICIAN if given.is_magnitude else None if given.kind == AUTO else given.kind
-        self._recipe = replace(recipe, kind=kind, level=given.level, coils=given.coils or 1)
+        known = Known(given.kinds, coils=given.coils or 1)
+        self._recipe = replace(recipe, known=known, level=given.level, has_camera=given.has_camera)
         self._layout, self._of_maximum, self._names = layout, given.of_maximum, names
         self.units = PhaseUnits()
 

@@ -17,7 +17,11 @@ def advice_on(report: Mapping[str, Any]) -> list[str]:
         found = any(
             each["noise_parts"] or each["noise_hot_pixels"] or each["stopped"] != "clean" for each in volumes
         )
-        return [] if told or found else [NOTHING_FOUND]
+        seen = volumes[0].get("patterns_seen", []) if found else []
+        hints = [
+            f"it seems to have {name}, which denoising makes plainer; try --remove {name}" for name in seen
+        ]
+        return hints if told or found or "remove" in given else [NOTHING_FOUND]
     if (ratio := max(volume.get("removed_over_noise") or 0 for volume in volumes)) <= CLEARLY:
         return []
     better = f"`eaad denoise --method {report['method']}`"

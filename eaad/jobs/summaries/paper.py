@@ -73,12 +73,14 @@ class MethodsText:
         elif given["noise"] == "salt-pepper" or together:
             yield f"It measured {found}."
         else:
-            cited = self._cite(STEPS["measuring the noise"])
-            yield f"The noise was measured in the images themselves {cited}, which showed {found}."
+            yield f"A small neural network measured the noise in the images themselves, and found {found}."
         if given["repeat"]:
             yield "The two acquisitions were averaged."
         if any("salt-pepper" in volume["noise_parts"] or volume["noise_hot_pixels"] for volume in volumes):
             yield "Faulty voxels were interpolated from their neighbours."
+        for name in volumes[0]["patterns"]:
+            if any(volume["patterns"][name]["rms"] for volume in volumes):
+                yield f"{name.capitalize()} were removed from each slice {self._cite(STEPS[name])}."
         if not (filtered := [volume for volume in volumes if volume["stopped"] != "clean"]):
             yield "No filter was applied."
             return

@@ -58,9 +58,10 @@ def remove_noise(run: Run, denoiser: Denoiser, values: Values, noise: GaussianNo
         noise = GaussianNoise(values["noise_level"])
     else:
         if not noise:
-            from eaad_filters.noise.measure.volume import Known, measure
+            from eaad_filters.noise.measure.fitting import measure
+            from eaad_filters.noise.measure.known import Known
 
-            measured = measure(scene, Known("gaussian", level_only=True))
+            measured = measure(scene, Known(("gaussian",), level_only=True))
             noise = measured.gaussian if measured else GaussianNoise(0.0)
         run.values |= {"noise_level": noise.level, "correlation": noise.spectrum.correlation}
     if measured and measured.map:

@@ -51,7 +51,7 @@ def best_steps(
     scored = stack(_away_from_cuts(blocks, scene) & blocks.inside)
     probe = noise.spectrum.sample(noisy.shape, 0) * np.float32(deviation(noisy)) * ~stack(_level(blocks))
     if noise.varies:
-        codes = gather_blocks(scene, blocks.sides, _SAMPLE_VOXELS, MAP.name).values
+        codes = blocks.again(scene, MAP.name)
         probe *= np.exp2((stack(codes) - float(EVEN)) / CODES_AN_OCTAVE)
     trial, twin = (_small_scene(scene, each, inside) for each in (noisy, noisy + _NUDGE * probe))
     weighted = np.float32(2 / _NUDGE) * probe

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -14,7 +15,8 @@ from eaad_filters.solver.scene import Scene
 Sides = tuple[int, ...]
 """A block's size as [z, y, x]."""
 
-_MOST_LAYERS = 48
+_SAMPLE_VOXELS, _MOST_LAYERS = 2**19, 48
+_LEAST_INSIDE = 0.2
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -23,6 +25,10 @@ class Blocks:
     values: np.ndarray
     """`U` as [z, y, x, block]. With the blocks last, NumPy's inner loops are long."""
     inside: np.ndarray
+    places: dict[range, np.ndarray]
+    """For each layer's planes, which of its tiles were taken."""
+    left_out: bool
+    """Whether some blocks were constant or outside."""
 
     def __len__(self) -> int:
         return self.values.shape[3]
@@ -36,57 +42,61 @@ class Blocks:
         """The array axes along which a block has more than one voxel."""
         return [axis for axis, side in enumerate(self.sides) if side > 1]
 
+    def again(self, scene: Scene, name: str = U.name) -> np.ndarray:
+        """The same voxels of another field, or of `U` as it is now."""
+        return _cut_out(scene, name, self.sides, self.places)
+
     def ends(self) -> tuple[float, float]:
         """The lowest and highest value. Those outside are means of those inside, and change neither."""
         return float(self.values.min()), float(self.values.max())
 
 
-def gather_blocks(scene: Scene, sides: Sides, voxels: int, name: str = U.name) -> Blocks:
-    """Up to about `voxels` voxels, from the blocks that are mostly inside and not constant.
+def take_sample(scene: Scene) -> Blocks:
+    """For what is measured on voxels, and not on cells: their values, padding, and what a filter removed."""
+    shape = scene.grid.shape[::-1]
+    longest = 16 if min(shape) >= 4 else 48
+    return gather_blocks(scene, tuple(size // -(-size // longest) for size in shape), _SAMPLE_VOXELS)
 
-    `U` decides which those are; the values are those of the field `name`.
-    """
-    masked = INSIDE.name in scene
-    reads = U.name, name, *scene.inside
+
+def gather_blocks(scene: Scene, sides: Sides, voxels: int) -> Blocks:
+    """Up to about `voxels` voxels of `U`, from the blocks that are not constant or nearly all outside."""
     nz, depth = scene.grid.shape[2], sides[0]
     layers = [range(z, z + depth) for z in range(nz % depth // 2, nz - depth + 1, depth)]
-    if not masked:  # a small mask could fall between the layers
+    if not scene.inside:  # a small mask could fall between the layers
         layers = [layers[place] for place in spread(len(layers), _MOST_LAYERS)]
-
-    def candidates(block: Block, planes: range) -> np.ndarray:
-        def glimpse(name: str) -> np.ndarray:
-            tiles = _tiles(block.cut(planes)[name], sides)[glimpsed(sides)]
-            return tiles.reshape(-1, math.prod(tiles.shape[3:]))
-
-        values = glimpse(U.name)
-        varied = values.min(axis=0) < values.max(axis=0)
-        return np.flatnonzero(varied & (glimpse(INSIDE.name).mean(axis=0) >= 0.5) if masked else varied)
-
-    counts = list(scene.scan(Probe(reads, lambda *where: len(candidates(*where))), layers))
-    picks = spread(sum(counts), max(voxels // math.prod(sides), 1))
-    ends = np.cumsum(counts)
-    wanted = {
-        layer.start: picks[(end - count <= picks) & (picks < end)] - (end - count)
-        for layer, count, end in zip(layers, counts, ends, strict=True)
-    }
-
-    def cut_out(block: Block, planes: range) -> list[np.ndarray]:
-        places = candidates(block, planes)[wanted[planes.start]]
-        tiled = [_tiles(block[each], sides) for each in reads[1:]]
-        return [tiles[(..., *np.divmod(places, tiles.shape[4]))] for tiles in tiled]
-
-    parts = list(scene.scan(Probe(reads, cut_out), [each for each in layers if len(wanted[each.start])]))
-    if not parts:
-        return Blocks(np.empty((*sides, 0), np.float32), np.empty((*sides, 0), bool))
-    values, *inside = (
-        np.ascontiguousarray(np.concatenate(each, axis=3)) for each in zip(*parts, strict=True)
+    usable = np.array(
+        list(scene.scan(Probe([U.name, *scene.inside], functools.partial(_usable, sides)), layers))
     )
-    return Blocks(values, inside[0].view(bool) if masked else np.ones(values.shape, bool))
+    layer, tile = np.argwhere(usable)[spread(usable.sum(), max(voxels // math.prod(sides), 1))].T
+    places = {layers[each]: tile[layer == each] for each in np.unique(layer)}
+    values = _cut_out(scene, U.name, sides, places)
+    inside = _cut_out(scene, INSIDE.name, sides, places) > 0 if scene.inside else np.ones(values.shape, bool)
+    return Blocks(values, inside, places, not usable.all())
+
+
+def _usable(sides: Sides, block: Block, planes: range) -> np.ndarray:
+    def glimpse(name: str) -> np.ndarray:
+        tiles = _tiles(block[name], sides)[glimpsed(sides)]
+        return tiles.reshape(-1, math.prod(tiles.shape[3:]))
+
+    values = glimpse(U.name)
+    if INSIDE.name not in block.fields:
+        return values.min(axis=0) < values.max(axis=0)
+    return (values.min(axis=0) < values.max(axis=0)) & (glimpse(INSIDE.name).mean(axis=0) >= _LEAST_INSIDE)
+
+
+def _cut_out(scene: Scene, name: str, sides: Sides, places: dict[range, np.ndarray]) -> np.ndarray:
+    def cut(block: Block, planes: range) -> np.ndarray:
+        tiles = _tiles(block[name], sides)
+        return tiles[(..., *np.divmod(places[planes], tiles.shape[4]))]
+
+    parts = scene.scan(Probe([name], cut), list(places))
+    return np.ascontiguousarray(np.concatenate([np.empty((*sides, 0), scene.dtype(name)), *parts], axis=3))
 
 
 def glimpsed(sides: Sides) -> tuple[slice, ...]:
     """The few voxels of a block that decide whether it counts as constant."""
-    return tuple(slice(side // 4, None, max(side // 2, 1)) for side in sides)
+    return tuple(slice(min(side // 4, 2), None, min(max(side // 2, 1), 4)) for side in sides)
 
 
 def spread(count: int, most: int) -> np.ndarray:

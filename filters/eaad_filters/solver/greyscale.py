@@ -18,7 +18,9 @@ from eaad_filters.compiler.fields import GREY_LIMIT, INSIDE, Staged, Stored, U
 from eaad_filters.compiler.pointwise import pointwise, single
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.blocks import Block, Operator, Probe
+from eaad_filters.core.grid import Grid
 from eaad_filters.solver.intensity_range import intensity_range
+from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
 from eaad_filters.solver.statistics import means
 
@@ -80,6 +82,15 @@ def enter_grey_levels(scene: Scene, given_range: tuple[float, float] | None = No
     if INSIDE.name in scene:
         _fill_outside(scene)
     return scale
+
+
+def scene_of(volume: np.ndarray, live: np.ndarray, grid: Grid, threads: int = 1) -> Scene:
+    """Its grey levels are the volume's values, filled in where they are not live."""
+    scene = MemoryScene(grid, threads, **{INPUT: volume})
+    if not live.all():
+        scene.put(MASK, live.view(np.uint8))
+    enter_grey_levels(scene, (0, 255))
+    return scene
 
 
 def selected(mask: np.ndarray) -> np.ndarray:

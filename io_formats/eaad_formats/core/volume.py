@@ -91,6 +91,8 @@ class Header:
     """Its .json, .bval and .bvec files."""
     padding: tuple[float, float] | None = field(default=None, compare=False)
     """The least and the greatest value that mark a voxel as no part of the image, as DICOM may state."""
+    read_from: tuple[str, str] = field(default=("", ""), repr=False, compare=False)
+    """The name of the file, and its format. They may tell which instrument made it."""
 
     @property
     def frames(self) -> int:

@@ -5,16 +5,17 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from support.series import normal, tissue_series
 
+from eaad_filters.calculus.algebra import eigenvectors, lower_gram, padded, product
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.algebra import eigenvectors, lower_gram, padded, product
 from eaad_filters.methods.series.background_phase import background_phases
-from eaad_filters.methods.series.checks import movement
 from eaad_filters.methods.series.following import Follower
 from eaad_filters.methods.series.likeness import average_alike
-from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.methods.series.patches import local_estimate, patch_sides
+from eaad_filters.methods.series.local import local_estimate
+from eaad_filters.methods.series.movement import movement
 from eaad_filters.methods.series.sharing import share_structure
+from eaad_filters.noise.measure.patches import patch_sides
+from eaad_filters.noise.model.shared import SharedNoise
 from eaad_filters.noise.model.spectrum import Spectrum
 
 sizes = st.integers(1, 40)

@@ -7,24 +7,10 @@ from support.volumes import apply_operator, rms
 from eaad.api.denoise import denoise
 from eaad.simulation.added_noise import add_noise
 from eaad_filters.noise.model.floors import Floor, clipping_response, magnitude_response
-from eaad_filters.noise.model.laws import Law
 from eaad_filters.noise.model.stabiliser import Stabiliser, Table
+from eaad_filters.noise.transform.bias import floor_removal
 
 TRUTHS = np.array([0.0, 4, 15, 40, 120, 240])
-
-
-def test_rician_moments_match_scipy():
-    mean, variance = Law("rician", 20.0**2).moments(TRUTHS)
-    expected = stats.rice(TRUTHS / 20, scale=20)
-    np.testing.assert_allclose(mean, expected.mean(), rtol=5e-3)
-    np.testing.assert_allclose(variance, expected.var(), rtol=0.03)
-
-
-@pytest.mark.parametrize("gain", [0.001, 1, 100])
-def test_poisson_moments_are_exact(gain):
-    mean, variance = Law("poisson", gain).moments(TRUTHS)
-    np.testing.assert_allclose(mean, TRUTHS, rtol=2e-3, atol=1e-5)
-    np.testing.assert_allclose(variance, gain * TRUTHS, rtol=2e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize("misaligned", [0, 1])
@@ -82,7 +68,7 @@ def test_the_response_of_several_coils_matches_scipy(coils):
 )
 def test_removing_a_floor_gives_the_truth_that_has_this_mean(floor, mean):
     means = np.array([mean(truth) for truth in TRUTHS]).reshape(-1, 1, 1)
-    found = apply_operator(lambda grid: floor.removal(), means).ravel()
+    found = apply_operator(lambda grid: floor_removal(floor), means).ravel()
     np.testing.assert_allclose(found[1:], TRUTHS[1:], atol=0.1)
     assert found[0] == pytest.approx(0, abs=1.5)  # the inverse is vertical there
 

@@ -11,7 +11,8 @@ from eaad.api.denoise import measure_noise
 from eaad.simulation.added_noise import add_noise
 from eaad.simulation.phantoms import phantom
 from eaad_filters.core.grid import Grid
-from eaad_filters.noise.measure.volume import measure
+from eaad_filters.noise.measure.evidence import lattice_of
+from eaad_filters.noise.measure.fitting import measure
 from eaad_filters.solver.memory_scene import MemoryScene
 
 CLEAN = terraces()
@@ -155,10 +156,10 @@ def test_the_sample_is_bounded_and_the_same_for_any_threads():
     values = np.random.default_rng(0).standard_normal((160, 160, 128), np.float32) * 7
     one, three = (MemoryScene(Grid((128, 160, 160)), threads, u=values) for threads in (1, 3))
     first, second = measure(one), measure(three)
-    assert len(first.sample.bricks) * np.prod(first.sample.grid.brick) <= 2**13
+    assert np.prod(lattice_of(one).shape) <= 2**13
     assert (first.level, first.law) == (second.level, second.law)
     np.testing.assert_array_equal(first.spectrum.variances, second.spectrum.variances)
-    assert first.level == pytest.approx(7, rel=0.02)
+    assert first.level == pytest.approx(7, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["brainweb_t1_pn0_resampled180.nii.gz", "tooth.nhdr"])
@@ -173,7 +174,7 @@ def test_fine_anatomy_is_not_taken_for_correlated_noise(shared):
     for name in "brainweb_t1_pn0_resampled180.nii.gz", "brainweb_t1_pn0_5mm.nii.gz":
         assert found(eaad.read(shared / "data" / name)).kind == "none"
     assert (
-        found(eaad.read(shared / "data" / "aneurism.nrrd")).sigma < 2
+        found(eaad.read(shared / "data" / "aneurism.nrrd")).kind == "none"
     )  # a real scan, with a little of its own
 
 

@@ -78,7 +78,7 @@ def test_a_given_level_replaces_the_measured_one():
 
 
 @pytest.mark.parametrize("method", ["eaad", "perona-malik"])
-@pytest.mark.parametrize(("level", "blur", "most"), [(4, 0, 0.3), (20, 0.6, 1.8)])
+@pytest.mark.parametrize(("level", "blur", "most"), [(4, 0, 0.3), (20, 0.6, 0.3)])
 def test_a_diffusion_stops_near_its_best_step(method, level, blur, most):
     """Coarse noise is underrated on purpose, so there it stops early."""
     noisy = CLEAN + level * blurred_noise(CLEAN.shape, blur)

@@ -24,7 +24,7 @@ def brain(shared):
     return eaad.read(shared / "data" / "brainweb_t1_pn0_resampled180.nii.gz").data.astype(np.float32)
 
 
-@pytest.mark.parametrize(("width", "blur"), [(1.5, 0), (3, 0), (1.5, 0.6), (3, 0.6)])
+@pytest.mark.parametrize(("width", "blur"), [(1, 0), (1.5, 0), (3, 0), (1.5, 0.6), (3, 0.6)])
 def test_sharp_edges_are_not_noise(width, blur):
     clean = foam(48, width)
     assert_found(clean + 4 * blurred_noise(clean.shape, blur), "gaussian", 4, 0.25)

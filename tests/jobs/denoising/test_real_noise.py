@@ -31,6 +31,7 @@ def magnitude(clean, level, coils=1):
 LEVELS = {
     "a peak in the middle": 4 + 8 * np.exp(-(X**2 + Y**2 + Z**2) / 300),
     "rising from slice to slice": 3 * 6 ** (Z / 32 + 0.5),
+    "a quiet background": np.where(CLEAN < 40, 1.5, 12),
 }
 
 
@@ -69,7 +70,7 @@ SPECTRA = {
 def test_noise_of_any_spectrum_goes_about_as_well_as_by_the_best_blur_or_better(make):
     noisy = CLEAN + 12 * (noise := make()) / noise.std()
     blur = min(rms(ndimage.gaussian_filter(noisy, width) - CLEAN) for width in (0.7, 1, 1.4, 2))
-    assert rms(denoise(noisy) - CLEAN) < 1.15 * blur
+    assert rms(denoise(noisy) - CLEAN) < blur
 
 
 @pytest.mark.parametrize("looks", [1, 4])
@@ -161,7 +162,7 @@ VIEWS = {
 def test_another_view_gives_nearly_the_same_result(there, back):
     noisy = CLEAN + LEVELS["a peak in the middle"] * blurred_noise(SHAPE, (0.6, 0.6, 0), SEED)
     plain, inner = denoise(noisy), np.s_[10:, :-12, 9:]
-    assert rms((back(denoise(there(noisy))) - plain)[inner]) < 0.2 * rms(noisy - plain)
+    assert rms((back(denoise(there(noisy))) - plain)[inner]) < 0.1 * rms(noisy - plain)
 
 
 @pytest.mark.parametrize("part", [np.s_[:, :, :1], np.s_[:, :, :3], np.s_[:, :, ::6]], ids=str)

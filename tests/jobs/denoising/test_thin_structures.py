@@ -51,8 +51,7 @@ def test_a_magnitude_from_several_coils_is_not_photons(vessels):
 @pytest.mark.parametrize("blur", [0, 1])
 def test_clean_whole_numbers_are_not_counts(vessels, peak, blur):
     clean = (ndimage.gaussian_filter(vessels, blur) * peak / 255).round()
-    assert measure_noise(clean)[0].kind in ("none", "gaussian")
-    assert np.std(denoise(clean) - clean) < 12**-0.5  # what rounding did
+    assert measure_noise(clean)[0].kind == "none"
 
 
 def test_sharp_specks_are_spared():

@@ -19,20 +19,21 @@ from eaad_filters.core.blocks import Block, Probe
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches.engine import PILOT, add_pilot, wiener
 from eaad_filters.noise.model.noise import Noise
+from eaad_filters.noise.sampling import Blocks
 from eaad_filters.solver.scene import Scene
 
 _FIRST, _DEPARTURE = Stored("first_estimate"), Stored("departure")
 _PITTED = 0.53
 """The share of voxels that lie above their neighbours' mean. Symmetric noise gives a half."""
-_FEW_BRICKS = 4
+_ENOUGH_VOXELS = 2**17
 _DEEPEST, _LEAST_LEAN = 8, 0.2
 _LOCAL = 3
 """In voxels: the width over which the mean is kept."""
 
 
-def fill_pits(scene: Scene, noise: Noise) -> None:
+def fill_pits(scene: Scene, noise: Noise, sample: Blocks) -> None:
     """In a stabilised scene. Other noise is left as it is."""
-    if _share_above_neighbours(noise) < _PITTED:
+    if _share_above_neighbours(noise, sample) < _PITTED:
         return
     grid, told = scene.grid, noise.gaussian
     wary = replace(told, level=1.2 * told.level)
@@ -52,18 +53,13 @@ def fill_pits(scene: Scene, noise: Noise) -> None:
     scene.drop(_DEPARTURE.name)
 
 
-def _share_above_neighbours(noise: Noise) -> float:
-    above = below = 0
-    for brick in noise.sample.bricks[:: max(len(noise.sample.bricks) // _FEW_BRICKS, 1)]:
-        values = noise.stabiliser.forward(brick.values) if noise.stabiliser else brick.values
-        axes = [axis for axis, size in enumerate(values.shape) if size > 2]
-        inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
-        bend = sum(
-            np.diff(values[(*inner[:axis], slice(None), *inner[axis + 1 :])], 2, axis) for axis in axes
-        )
-        least = noise.level / 100
-        above += int(np.count_nonzero(bend < -least))
-        below += int(np.count_nonzero(bend > least))
+def _share_above_neighbours(noise: Noise, sample: Blocks) -> float:
+    values = sample.values[..., :: sample.values.size // _ENOUGH_VOXELS + 1]
+    values = noise.stabiliser.forward(values) if noise.stabiliser else values
+    axes = [axis for axis, size in enumerate(sample.sides) if size > 2]
+    inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(3))
+    bend = sum(np.diff(values[(*inner[:axis], slice(None), *inner[axis + 1 :])], 2, axis) for axis in axes)
+    above, below = (int(np.count_nonzero(sign * bend > noise.level / 100)) for sign in (-1, 1))
     return above / max(above + below, 1)
 
 

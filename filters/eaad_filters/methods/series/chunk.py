@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
+from eaad_filters.compiler.fields import U
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.parameters import Values
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.patches import dct, dct_nlm
 from eaad_filters.methods.series.background_phase import background_phases
-from eaad_filters.methods.series.checks import movement, power_removed
-from eaad_filters.methods.series.evening import Evening
-from eaad_filters.methods.series.hot_pixels import fill_hot_pixels
 from eaad_filters.methods.series.joining import denoise_together
-from eaad_filters.methods.series.measuring import Variance
-from eaad_filters.methods.series.noise import SharedNoise
+from eaad_filters.methods.series.movement import movement
+from eaad_filters.noise.checks.removed import power_removed
 from eaad_filters.noise.denoiser import Denoiser
-from eaad_filters.noise.model.floors import magnitude_response
+from eaad_filters.noise.measure.known import Known
+from eaad_filters.noise.measure.series import Series, measure_series
 from eaad_filters.noise.model.gaussian import GaussianNoise
-from eaad_filters.noise.model.laws import GAUSSIAN, POISSON, RICIAN, SPECKLE
-from eaad_filters.noise.repair.padding import scatter_of
+from eaad_filters.noise.model.laws import GAUSSIAN, slope_of
+from eaad_filters.noise.repair.fill_values import find_fill_values
+from eaad_filters.noise.repair.hot_pixels import fill_hot_pixels
+from eaad_filters.noise.repair.padding import padding_of_series
+from eaad_filters.noise.repair.patterns import remove_stripes
 from eaad_filters.noise.sampling import spread
-from eaad_filters.solver.greyscale import GreyScale
+from eaad_filters.noise.transform.frames import evened
+from eaad_filters.solver.greyscale import INPUT, GreyScale, scene_of
+from eaad_filters.solver.memory_scene import MemoryScene
 from eaad_filters.solver.scene import Scene
 
 CHANGE, TURN, DEVIATION = "change", "turn", "joint_deviation"
 """What a chunk yields, as float32: the change of the values or of their magnitude, that of their phase in
 radians, and the noise's standard deviation."""
-TALLIES = "variances", "voxels", "extents", "hot_pixels", "totals"
+TALLIES = "variances", "voxels", "extents", "hot_pixels", "totals", "stripes"
 """The arrays of an outcome that have a row for each frame."""
 
 _LEAST_VOXELS = 16
@@ -49,10 +53,12 @@ class Recipe:
     strength: float
     spacing: tuple[float, float, float]
     keeps_deviation: bool = False
-    kind: str | None = None
+    known: Known = field(default_factory=Known)
+    """Without its level, whose grey levels differ from chunk to chunk."""
     level: float | None = None
     """In the data's units, as `add_noise` means it."""
-    coils: int = 1
+    has_camera: bool = True
+    removes_stripes: bool = False
 
     def engine(self, scene: Scene, noise: GaussianNoise, component: int) -> None:
         """The weaker components share one search for similar voxels later, and need none of their own."""
@@ -74,6 +80,8 @@ class Outcome:
     """For each frame, how many were filled in."""
     totals: np.ndarray
     """For each frame, the sum of the real values that were filtered."""
+    stripes: np.ndarray
+    """For each frame, the root mean square of those that were removed."""
     correlation: list[list[float]]
     components: int = 0
     stabilised: bool = False
@@ -104,11 +112,17 @@ def denoise_chunk(
     """The outcome is of the voxels `core`. `chosen` and `given_map` have one frame, or all."""
     count, is_complex = len(values), values.dtype.kind == "c"
     inside = np.isfinite(values) if chosen is None else np.isfinite(values) & chosen
-    inside &= ~_padding(values, inside)
+    if not is_complex:
+        stack = values.reshape(-1, *values.shape[2:])
+        for fill in find_fill_values(MemoryScene(Grid(stack.shape[::-1]), 1, **{INPUT: stack})):
+            inside &= values != fill
+    inside &= ~padding_of_series(values, inside)
     names = [CHANGE, *[TURN] * is_complex, *[DEVIATION] * recipe.keeps_deviation]
     fields = {name: np.zeros((count, *values[0][core].shape), np.float32) for name in names}
-    variances, voxels, hot_pixels, totals = np.zeros((4, count))
-    outcome = Outcome(fields, variances, voxels, np.zeros((count, 2)), hot_pixels, totals, [[], [], []])
+    variances, voxels, hot_pixels, totals, stripes = np.zeros((5, count))
+    outcome = Outcome(
+        fields, variances, voxels, np.zeros((count, 2)), hot_pixels, totals, stripes, [[], [], []]
+    )
     live = inside.any(axis=0)
     if given_map is not None:
         live &= (given_map > 0).any(axis=0)
@@ -119,32 +133,44 @@ def denoise_chunk(
         phases = background_phases(frames, threads)
         frames *= phases.conj()
         frames, channels = np.concatenate([frames.real, frames.imag]), [*channels, *channels]
-    elif recipe.kind is None:
+    elif recipe.has_camera:
         for own in (np.flatnonzero(np.equal(channels, each)) for each in set(channels)):
-            outcome.hot_pixels[own] = np.count_nonzero(fill_hot_pixels(frames, own, live)[core[1:]])
+            outcome.hot_pixels[own] = np.count_nonzero(
+                fill_hot_pixels([frames[at] for at in own], live)[core[1:]]
+            )
     grid = Grid(live.shape[::-1], recipe.spacing)
-    evening = Evening(frames, live, np.array(channels), grid, threads, -scale.low / scale.step, count)
-    if not (noise := _noise(evening, recipe, scale, given_map, is_complex)):
+    if recipe.removes_stripes:
+        destripe = functools.partial(_remove_stripes, live, grid, -scale.low / scale.step)
+        stripes[:] = scale.step * np.array([*threads.map(destripe, frames)])
+    series = Series(frames, live, np.array(channels), grid, threads, -scale.low / scale.step, count)
+    known = replace(recipe.known, kinds=(GAUSSIAN,)) if is_complex else recipe.known
+    known = replace(known, slope=recipe.level and slope_of(known.kinds[0], recipe.level, scale.step))
+    if not (noise := measure_series(series, known, _grey_map(given_map, live, scale))):
         return outcome
-    assumed = replace(noise, deviation=noise.deviation * np.float32(recipe.strength))
-    checked = spread(count, _CHECKED_FRAMES)
-    noisy = frames[checked]
-    components = denoise_together(frames, assumed, grid, recipe.engine, threads)
-    outcome = replace(
-        outcome,
-        correlation=noise.spectrum.correlation,
-        components=components,
-        stabilised=bool(evening.stabilisers),
-        removed=power_removed(noisy, frames[checked], noise),
-        movement=movement(frames[:count], live) if count > 1 else 0.0,
-    )
-    ways_back = evening.ways_back()
-    for at in np.flatnonzero(~evening.clean[:count]).tolist():
-        grey, filtered = ways_back[at](frames[at]), (inside[at] & live)[core]
-        deviation = evening.deviation(at, noise, grey)[core] * np.float64(scale.step)
+    shared, checked = noise.shared, spread(count, _CHECKED_FRAMES)
+    with evened(frames, noise):
+        noisy, assumed = (
+            frames[checked],
+            replace(shared, deviation=shared.deviation * np.float32(recipe.strength)),
+        )
+        components = denoise_together(frames, assumed, grid, recipe.engine, threads)
+        removed = sum(
+            power_removed(*pair, shared.deviation, live) for pair in zip(noisy, frames[checked], strict=True)
+        )
+        outcome = replace(
+            outcome,
+            correlation=shared.spectrum.correlation,
+            components=components,
+            stabilised=any(noise.stabilisers),
+            removed=np.asarray(removed).tolist(),
+            movement=movement(frames[:count], live) if count > 1 else 0.0,
+        )
+    for at in np.flatnonzero(~noise.clean[:count]).tolist():
+        grey, filtered = frames[at], (inside[at] & live)[core]
+        deviation = noise.deviation(at, grey)[core] * np.float64(scale.step)
         before = values[at][core][filtered]
         if is_complex:
-            after = ((grey + 1j * ways_back[count + at](frames[count + at])) * phases[at])[core][filtered]
+            after = ((grey + 1j * frames[count + at]) * phases[at])[core][filtered]
             fields[CHANGE][at][filtered] = abs(after) * np.float64(scale.step) - abs(before)
             fields[TURN][at][filtered] = np.angle(after) - np.angle(before)
         else:
@@ -158,18 +184,12 @@ def denoise_chunk(
     return outcome
 
 
-def _padding(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """What was set and not measured: regions that never change, and a background of zeros."""
-    square = np.ones([1, *(min(size, 3) for size in values.shape[2:])], bool)
-    still = np.logical_and.reduce(
-        [(frame == values[0]) | ~own for frame, own in zip(values, inside, strict=True)]
-    )
-    some = [np.where(inside[at], values[at] != 0, 1) for at in {0, len(values) // 2, len(values) - 1}]
-    if not scatter_of(some, 0).is_scattered:
-        zeros = values == 0
-        return zeros | ndimage.binary_opening(still, square) if len(values) > 1 else zeros
-    # Zeros that are strewn about are counts. They fill a few frames by chance, but not many.
-    return np.broadcast_to(ndimage.binary_opening(still, square, max(64 // len(values), 2)), values.shape)
+def _remove_stripes(live: np.ndarray, grid: Grid, black: float, frame: np.ndarray) -> float:
+    scene = scene_of(frame, live, grid)
+    scene.black = black
+    taken = remove_stripes(scene).rms
+    np.copyto(frame, scene.whole(U.name), where=live)
+    return taken
 
 
 def _grey_levels(values: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, GreyScale]:
@@ -190,30 +210,10 @@ def _grey_levels(values: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, Gr
     return frames, scale
 
 
-def _noise(
-    evening: Evening, recipe: Recipe, scale: GreyScale, given_map: np.ndarray | None, is_complex: bool
-) -> SharedNoise | None:
-    live = evening.live
-    if given_map is not None:
-        variance = np.square(np.nan_to_num(given_map / np.float64(scale.step), posinf=0)).mean(axis=0)
-        typical = max(float(np.median(variance[live])), 1e-12)
-        return evening.given(
-            np.sqrt(np.where(live, variance, typical).clip(typical / 1e4)).astype(np.float32), None
-        )
-    if recipe.level is None:
-        return evening.measured(curved=recipe.kind != GAUSSIAN)
-    curve = None if is_complex else _given_curve(recipe, recipe.level, scale)
-    level = 1.0 if curve else min(max(recipe.level / scale.step, 1e-6), _GREY_LIMIT)
-    return evening.given(np.full(live.shape, level, np.float32), curve)
-
-
-def _given_curve(recipe: Recipe, level: float, scale: GreyScale) -> Variance | None:
-    black, grey = -scale.low / scale.step, level / scale.step
-    if recipe.kind == RICIAN:
-        response = magnitude_response(recipe.coils)
-        return lambda at: np.square(
-            grey * np.interp((at - black) / grey, response.means, response.deviations)
-        )
-    if recipe.kind == POISSON:
-        return lambda at: grey * (at - black).clip(0)
-    return (lambda at: np.square(level * (at - black).clip(0.1))) if recipe.kind == SPECKLE else None
+def _grey_map(given: np.ndarray | None, live: np.ndarray, scale: GreyScale) -> np.ndarray | None:
+    """One for all frames, and nowhere 0."""
+    if given is None:
+        return None
+    variance = np.square(np.nan_to_num(given / np.float64(scale.step), posinf=0)).mean(axis=0)
+    typical = max(float(np.median(variance[live])), 1e-12)
+    return np.sqrt(np.where(live, variance, typical).clip(typical / 1e4)).astype(np.float32)

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from eaad_filters.methods.series.algebra import eigenvectors, product
-from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.methods.series.patches import patch_sides
+from eaad_filters.calculus.algebra import eigenvectors, product
+from eaad_filters.noise.measure.patches import patch_sides
+from eaad_filters.noise.model.shared import SharedNoise
 
 _DETAIL = 1.5
 """The width of the blur that a detail is the difference from."""

@@ -10,13 +10,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from eaad_filters.calculus.components import voxel_runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.components import Engine, denoised_components, voxel_runs
-from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.methods.series.patches import local_estimate
+from eaad_filters.methods.series.components import Engine, denoised_components
+from eaad_filters.methods.series.local import local_estimate
 from eaad_filters.methods.series.refining import refine
 from eaad_filters.methods.series.rescuing import find_responses, keep_events
+from eaad_filters.noise.model.shared import SharedNoise
 
 _LEAST_FOR_PATCHES = 3
 _USUAL = (0.3, 1.0), (0.15, 0.0)

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from eaad_filters.calculus.algebra import padded
 from eaad_filters.compiler.expr import LANES, maximum
 from eaad_filters.compiler.jit.kernel import fitted_kernel
 from eaad_filters.compiler.jit.vectors import load, splat, store
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
 from eaad_filters.methods.patches.engine import guide_error, search_window
-from eaad_filters.methods.series.algebra import padded
-from eaad_filters.methods.series.noise import SharedNoise
 from eaad_filters.noise.model.gaussian import GaussianNoise
+from eaad_filters.noise.model.shared import SharedNoise
 
 MOST_COMPARED = 8
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from eaad_filters.calculus.components import Components
 from eaad_filters.core.blocks import runs
 from eaad_filters.core.grid import Grid
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.components import Components
 from eaad_filters.methods.series.following import Follower
 from eaad_filters.methods.series.likeness import MOST_COMPARED, average_alike
-from eaad_filters.methods.series.noise import SharedNoise
+from eaad_filters.noise.model.shared import SharedNoise
 
 
 def refine(

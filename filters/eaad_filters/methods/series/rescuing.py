@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.noise import SharedNoise
+from eaad_filters.noise.model.shared import SharedNoise
 
 _EVENT = 4.5, 5.5
 _RESPONSE = 3.5, 4.5

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from eaad_filters.methods.series.algebra import eigenvectors, product
+from eaad_filters.calculus.algebra import eigenvectors, product
 
 _MOST_SLOPES = 6000
 _LEAST_SLOPES = 100

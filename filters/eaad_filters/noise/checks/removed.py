@@ -3,69 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from eaad_filters.noise.model.gaussian import CODES_AN_OCTAVE, EVEN, MAP
 from eaad_filters.noise.model.noise import Noise
-from eaad_filters.noise.regions import Brick
-from eaad_filters.noise.repair.padding import Padding
+from eaad_filters.noise.sampling import Blocks
+from eaad_filters.solver.scene import Scene
 
-_MOST_VOXELS = 2**18
 _EDGE_SHARE = 0.1
 _LEAST_VOXELS = 5000
+_MOST_VOXELS = 2**18
 
 
-@dataclass(frozen=True)
-class Removed:
-    structure: float = 1.0
-    """The power removed at the result's steepest edges, over that removed elsewhere. Noise gives at most
-    1."""
-    shift: float = 0.0
-    """The change of the mean, in grey levels."""
-    mean: float = 0.0
+def inspect(scene: Scene, noise: Noise, before: Blocks) -> float:
+    """The `residual_structure` of a scene that is filtered, and still stabilised."""
+    some = np.s_[..., :: before.values.size // _MOST_VOXELS + 1]
+    old = noise.stabiliser.forward(before.values[some]) if noise.stabiliser else before.values[some]
+    codes = before.again(scene, MAP.name)[some] if noise.gaussian.varies else EVEN
+    deviation = noise.level * np.exp2((np.float32(codes) - EVEN) / CODES_AN_OCTAVE)
+    new = before.again(scene)[some]
+    for floor in noise.floors:  # on one the noise is narrower, so less is removed than anywhere else
+        grey = noise.stabiliser.inverse(new) if noise.stabiliser else new
+        heights = (grey - floor.limit) / floor.level
+        deviation = deviation * np.interp(heights, floor.response.means, floor.response.deviations)
+    return residual_structure(power_removed(old, new, deviation, before.inside[some]))
 
 
-def inspect(noise: Noise, after: Sequence[Brick], padding: Padding | None) -> Removed:
-    """`after` holds the result at the bricks of the noise's sample, before any floor is removed."""
-    pairs, padded = list(zip(noise.sample.bricks, after, strict=True)), padding.value if padding else None
-    sums = np.zeros(3)
-    for before, result in pairs:
-        measured = before.measured(padded)
-        sums += (
-            np.count_nonzero(measured),
-            *(each.values.sum(where=measured, dtype=float) for each in (before, result)),
-        )
-    _, mean, changed_mean = (sums / max(sums[0], 1)).tolist()
-    edges, elsewhere = np.zeros(2), np.zeros(2)
-    for before, result in pairs[:: max(len(pairs) * after[0].values.size // _MOST_VOXELS, 1)]:
-        old, new = (
-            noise.stabiliser.forward(each.values) if noise.stabiliser else each.values
-            for each in (before, result)
-        )
-        axes = [axis for axis, size in enumerate(new.shape) if size > 1]
-        removed = np.square(old - new)
-        steepness = np.square([np.gradient(new, axis=axis) for axis in axes]).sum(axis=0)
-        changed = (old != new) & before.measured(padded)
-        if changed.any():
-            variances = noise.level**2 * _brick_levels(noise, before)[changed]
-            steepness, shares = steepness[changed], removed[changed] / variances
-            # What is left of coarse noise has slopes too, but gentle ones.
-            steep = steepness > np.maximum(np.quantile(steepness[::7], 1 - _EDGE_SHARE), variances / 4)
-            edges += shares[steep].sum(dtype=float), steep.sum()
-            elsewhere += shares[~steep].sum(dtype=float), (~steep).sum()
-    usual, count = elsewhere[0] / max(elsewhere[1], 1), edges[1] + elsewhere[1]
-    excess = (
-        (edges[0] - usual * edges[1]) / (usual * _EDGE_SHARE * count)
-        if usual and count >= _LEAST_VOXELS
-        else 0
+def power_removed(
+    before: np.ndarray, after: np.ndarray, deviation: np.ndarray, measured: np.ndarray
+) -> np.ndarray:
+    """Its sum and number of voxels at the result's steepest edges, and the same elsewhere.
+
+    The arrays start with [z, y, x], and are stabilised.
+    """
+    if not (changed := measured & (before != after)).any():
+        return np.zeros(4)
+    slopes = sum(np.square(np.gradient(after, axis=axis)) for axis in range(3) if after.shape[axis] > 1)
+    steepness, powers = (
+        (each / np.square(deviation))[changed] for each in (slopes, np.square(before - after))
     )
-    structure = 1 + excess
-    return Removed(round(float(structure), 3), changed_mean - mean, mean)
+    # What is left of coarse noise has slopes too, but gentle ones.
+    steep = steepness > max(np.quantile(steepness[::7], 1 - _EDGE_SHARE), 0.25)
+    return np.array(
+        [powers[steep].sum(dtype=float), steep.sum(), powers[~steep].sum(dtype=float), (~steep).sum()]
+    )
 
 
-def _brick_levels(noise: Noise, brick: Brick) -> np.ndarray:
-    """The map's factor, squared, at each voxel."""
-    if not noise.map:
-        return np.ones(brick.values.shape, np.float32)
-    return np.exp2(2 * noise.map.at(noise.sample.grid.voxels_of(brick.corner)))
+def residual_structure(sums: Sequence[float] | np.ndarray) -> float:
+    """The power removed at edges over that removed elsewhere, from `power_removed`. Noise gives at most 1."""
+    at_edges, edges, elsewhere, others = map(float, sums)
+    if not elsewhere or edges + others < _LEAST_VOXELS:
+        return 1.0
+    elsewhere = min(elsewhere, others)  # more than the noise's own power is structure there too
+    return round(1 + (at_edges * others / elsewhere - edges) / (_EDGE_SHARE * (edges + others)), 3)

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from eaad_filters.noise.measure.values import ValueRange
-from eaad_filters.noise.regions import Sample
+from eaad_filters.noise.model.laws import POISSON, Law
+from eaad_filters.noise.sampling import Blocks
 
-_MOST_VOXELS = 2**20
 _LEAST_COUNTS, _LEAST_CORNERS = 8, 100
 _MOST_SLOPE = 6.25
 """Nine tenths of chi-squared with three degrees of freedom lie below this."""
@@ -23,18 +23,16 @@ _LEAST_STEP = 1e-2
 """In grey levels."""
 
 
-def are_counts(sample: Sample, values: ValueRange) -> bool:
+def counted_law(sample: Blocks, values: ValueRange) -> Law | None:
+    if not values.positive or values.step < _LEAST_STEP or not _are_counts(sample, values):
+        return None
+    return Law(POISSON, float(f"{values.step:.4g}"), 0.0, values.black)
+
+
+def _are_counts(sample: Blocks, values: ValueRange) -> bool:
     """Whether the values scatter, at every intensity, as counts of the step between them would."""
-    if not values.positive or values.step < _LEAST_STEP or min(sample.grid.shape) < 2:
-        return False
-    bricks = [each for each in sample.bricks if each.difference is None]
-    corners = [np.empty((2, 2, 2, 0), np.float32)]
-    for brick in bricks[:: max(sum(each.values.size for each in bricks) // _MOST_VOXELS, 1)]:
-        found = _corners(brick.values)
-        corners.append(
-            found if brick.inside is None else found[..., _corners(brick.inside).all(axis=(0, 1, 2))]
-        )
-    counts = (np.concatenate(corners, axis=3) - np.float32(values.black)) / np.float32(values.step)
+    corners = _corners(sample.values)[..., _corners(sample.inside).all(axis=(0, 1, 2))]
+    counts = (corners - np.float32(values.black)) / np.float32(values.step)
     totals = counts.sum(axis=(0, 1, 2))
     everything, lit = totals.sum(dtype=float), totals > _LEAST_COUNTS - 0.5
     counts, totals = counts[..., lit], totals[lit]
@@ -67,8 +65,16 @@ def _scatter_fits(scatter: np.ndarray, level_share: float) -> bool:
     return bool(ratios.min() > 1 - slack and ratios.max() < 1 + slack + max(0.9 - level_share, 0))
 
 
-def _corners(volume: np.ndarray) -> np.ndarray:
-    """As [z, y, x, corner]."""
-    nz, ny, nx = (size // 2 for size in volume.shape)
-    pairs = volume[: 2 * nz, : 2 * ny, : 2 * nx].reshape(nz, 2, ny, 2, nx, 2)
-    return pairs.transpose(1, 3, 5, 0, 2, 4).reshape(2, 2, 2, -1)
+def _corners(blocks: np.ndarray) -> np.ndarray:
+    """As [z, y, x, corner]. In a single slice, pairs of rows stand in for planes."""
+    blocks = blocks.transpose(*np.argsort(blocks.shape[:3], kind="stable"), 3)
+    if len(blocks) == 1:
+        rows = blocks[0, : blocks.shape[1] // 4 * 4]
+        blocks = (
+            rows.reshape(-1, 2, 2, *rows.shape[1:]).swapaxes(0, 1).reshape(2, -1, *rows.shape[1:])
+            if len(rows)
+            else blocks
+        )
+    nz, ny, nx = (size // 2 for size in blocks.shape[:3])
+    pairs = blocks[: 2 * nz, : 2 * ny, : 2 * nx].reshape(nz, 2, ny, 2, nx, 2, blocks.shape[3])
+    return pairs.transpose(1, 3, 5, 0, 2, 4, 6).reshape(2, 2, 2, -1)

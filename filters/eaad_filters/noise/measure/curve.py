@@ -1,116 +1,134 @@
-"""The noise's level against intensity, up to a factor that the gauge supplies.
-
-After N. Ponomarenko and others (2007) and M. Colom and A. Buades (2013): at each intensity, cells are chosen
-by their coarse cosine coefficients and measured by their fine ones. In noise the two are independent, so the
-choice does not bias the result. The gauge cannot do this itself, as it blurs the level across neighbouring
-cells.
-"""
+"""The noise's level against intensity, and the law that names it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
 import numpy as np
 
-from eaad_filters.noise.cells import CELL
+from eaad_filters.noise.model.laws import GAUSSIAN, POWERS, SPECKLE, Law
 from eaad_filters.noise.model.splines import knots_for
 
-_BINS = 20
-_LEAST_CELLS = 6
-_QUIET = 3
-"""Cells count as quiet up to this many times the coarse energy of a bin's quietest twentieth."""
-_FINE_SHARE = 0.35
-_PURE = 1.0
-"""Of `impurity`. A bin beyond it only bounds the noise from above."""
 FAINT = 4
 """In octaves below the loudest noise. Where a law runs out that far, any faint texture may hide it."""
-_STEEPEST = 2
-"""Octaves over one deviation. Fully developed speckle has 1.44."""
+
+_BINS, _LEAST_CELLS, _ROUNDS = 20, 8, 5
+_LEAST_ERROR = 0.03
+_OUTLYING, _PRICE = 0.15, 0.02
+"""In octaves: beyond what miss a bin is an outlier, and how much better a law must do to earn a floor."""
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Level beyond its ends."""
-
     knots: np.ndarray
     """Grey levels."""
     logs: np.ndarray
     """log2 of the standard deviation at each."""
-    shares: np.ndarray
-    """Of the cells, near each."""
     errors: np.ndarray
-    """To expect in the logs, by chance."""
-    impurity: np.ndarray
-    """In octaves: how much more coarse energy, for their fine, the cells have than those of the purest
-    bin."""
+    """To expect in the logs."""
+
+    @classmethod
+    def through(cls, means: np.ndarray, logs: np.ndarray, weights: np.ndarray) -> Curve:
+        """From the grey levels of some cells, their noise, and how sure that is."""
+        order = np.argsort(means, kind="stable")
+        edges, cuts = knots_for(means, _BINS, float(np.exp2(np.quantile(logs, 0.1)))), [0]
+        for cut in np.searchsorted(means[order], (edges[1:] + edges[:-1]) / 2):
+            if min(cut - cuts[-1], len(means) - cut) >= _LEAST_CELLS:
+                cuts.append(cut)
+        rows = []
+        for members in np.split(order, cuts[1:]):
+            own = weights[members] / weights.max() + 1e-9
+            knot, level = (np.average(each[members], None, own) for each in (means, logs))
+            rows.append((knot, level, 0.1 / math.sqrt(own.sum())))
+        knots, levels, errors = np.array(rows).T.round(5)
+        return cls(knots + 1e-9 * np.arange(len(knots)), levels, np.hypot(errors, _LEAST_ERROR))
 
     def __call__(self, levels: np.ndarray) -> np.ndarray:
         return np.interp(levels, self.knots, self.logs)
 
-    def shifted(self, octaves: float) -> Curve:
-        return replace(self, logs=self.logs + round(octaves, 4))
-
     @property
-    def is_pure(self) -> np.ndarray:
-        return self.impurity < _PURE
+    def typical(self) -> float:
+        """The standard deviation where it is best known."""
+        return float(f"{np.exp2(np.average(self.logs, None, self.errors**-2)):.4g}")
 
-    @property
-    def pure(self) -> Curve:
-        kept = self.is_pure
-        return Curve(
-            *(each[kept] for each in (self.knots, self.logs, self.shares, self.errors, self.impurity))
+    def scaled(self, factor: float) -> Curve:
+        """That of values that are multiplied by it."""
+        return Curve(self.knots * factor, self.logs + math.log2(factor), self.errors)
+
+    def law(self, kinds: Collection[str], black: float) -> Law:
+        """The best of these kinds. It is Gaussian, if it may be, where no law of growth does better."""
+        growing = [
+            self._fitted(kind, floor, black) for kind in kinds if kind in POWERS for floor in (False, True)
+        ]
+        costs = [self._misfit(law) + _PRICE * bool(law.floor) for law in growing]
+        level = Law(GAUSSIAN, self.typical**2, 0.0, black)
+        if len(growing) < 2 * len(kinds):
+            # A count or an echo is never far below zero, as a CT number is.
+            possible = self.knots[0] > black - 2 ** self.logs[0]
+            if not (growing and possible and min(costs) < self._misfit(level)):
+                return level
+        return growing[int(np.argmin(costs))]
+
+    def variance(self, law: Law) -> Callable[[np.ndarray], np.ndarray]:
+        """The curve, continued by the law beyond the means that were seen, as spots outshine any cell."""
+
+        def by_law(levels: np.ndarray) -> np.ndarray:
+            return law.variance(np.maximum(levels, self.knots[0] if law.floor else law.black)) + 1e-9
+
+        # Smoothed, as a transform would pass a bin's chance error on to the values.
+        places = np.arange(len(self.knots))
+        weights = np.exp(-0.5 * np.square(np.subtract.outer(places, places))) / self.errors**2
+        departures = (weights * (2 * self.logs - np.log2(by_law(self.knots)))).sum(axis=1) / weights.sum(
+            axis=1
+        )
+        # Or the darkest values would be stretched until their faint texture passed for edges.
+        least = float(np.exp2(2 * (self.logs.max() - FAINT)))
+        return lambda levels: (by_law(levels) * np.exp2(np.interp(levels, self.knots, departures))).clip(
+            least
         )
 
     @property
-    def spread(self) -> float:
-        """The logs' deviation beyond chance, with rare intensities counting for more than their share."""
-        weights = np.sqrt(self.shares)
-        squares = (self.logs - np.average(self.logs, None, weights)) ** 2 - self.errors**2
-        return float(np.sqrt(max(np.average(squares, None, weights), 0)))
+    def _trust(self) -> np.ndarray:
+        return 1 / (self.errors + (self.logs.max() - FAINT - self.logs).clip(0))
 
-    @property
-    def is_gentle(self) -> bool:
-        """Whether it changes little across the noise's own width, without which no transform can level it."""
-        widths = np.exp2(np.minimum(self.logs[1:], self.logs[:-1]))
-        return bool((abs(np.diff(self.logs)) * widths < _STEEPEST * np.diff(self.knots)).all())
+    def _misses(self, law: Law) -> np.ndarray:
+        return self.logs - np.log2(law.variance(self.knots).clip(1e-12)) / 2
 
+    def _misfit(self, law: Law) -> float:
+        return float(np.average(np.minimum(abs(self._misses(law)), 1), None, self._trust))
 
-def measure_curve(energies: np.ndarray, means: np.ndarray) -> Curve:
-    """From the energies [cell, coefficient] of cells that are not constant, and their means."""
-    coarse, fine, freedom = split_bands(energies.astype(float))
-    order = np.argsort(means, kind="stable")
-    edges = knots_for(means, _BINS, float(np.sqrt(np.quantile(fine, 0.1))))
-    cuts = [0]
-    for cut in np.searchsorted(means[order], (edges[1:] + edges[:-1]) / 2):
-        if min(cut - cuts[-1], len(means) - cut) >= 2 * _LEAST_CELLS:
-            cuts.append(cut)
-    rows = []
-    for members in np.split(order, cuts[1:]):
-        ranked = members[np.argsort(coarse[members], kind="stable")]
-        count = np.count_nonzero(coarse[ranked] <= _QUIET * coarse[ranked[len(ranked) // 20]])
-        quiet = ranked[: max(count, _LEAST_CELLS)]
-        mean, variance, other = (float(np.median(each[quiet])) for each in (means, fine, coarse))
-        error = 1.3 / np.sqrt(freedom * len(quiet))  # of the median of chi-squared, in octaves of its root
-        rows.append(
-            (mean, np.log2(variance) / 2, len(members) / len(means), error, np.log2(other / variance))
+    def _fitted(self, kind: str, with_floor: bool, black: float) -> Law:
+        """Least squares, in which bins that lie far off count for less and less."""
+        variances, basis, weights = (
+            np.exp2(2 * self.logs),
+            (self.knots - black) ** POWERS[kind],
+            self._trust**2,
         )
-    knots, logs, shares, errors, ratios = np.array(rows).T.round(5)
-    typical = np.min(ratios + 6 * errors)
-    return Curve(knots + 1e-9 * np.arange(len(knots)), logs, shares, errors, (ratios - typical).clip(0))
+        for _ in range(_ROUNDS):
+            if with_floor:
+                slope, floor = _rising_line(basis, variances, weights / variances**2)
+            else:
+                slope, floor = (
+                    math.exp(np.average(np.log(variances / abs(basis).clip(1e-3)), None, weights)),
+                    0,
+                )
+            # Rounded, as the last bits of the grey levels vary with the data's scale.
+            law = Law(
+                kind,
+                float(f"{slope:.4g}"),
+                float(f"{max(floor, 0) if kind == SPECKLE else floor:.4g}"),
+                black,
+            )
+            weights = self._trust**2 / (self._misses(law) ** 2 + _OUTLYING**2)
+        return law
 
 
-def split_bands(energies: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each cell's mean coarse and fine energy, and the degrees of freedom of the fine."""
-    orders = np.indices((CELL,) * 3).sum(axis=0).ravel()
-    present = energies.any(axis=0)
-    # The noise's spectrum, from the cells that lean least to the lowest frequencies.
-    shapes = energies / energies.sum(axis=1, keepdims=True)
-    leaning = shapes[:, orders <= 1].sum(axis=1)
-    profile = shapes[leaning <= np.quantile(leaning, 0.25)].mean(axis=0)
-    held = np.array([profile[orders >= order].sum() for order in range(orders.max() + 1)])
-    is_fine = present & (orders >= max(np.flatnonzero(held >= _FINE_SHARE).max(), 2))
-    is_coarse = present & ~is_fine
-    coarse, fine = (
-        energies[:, band].sum(axis=1) / max(band.sum(), 1) + 1e-20 for band in (is_coarse, is_fine)
-    )
-    return coarse, fine, max(profile[is_fine].sum() ** 2 / (np.square(profile[is_fine]).sum() + 1e-30), 1)
+def _rising_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Its slope, and its height at 0."""
+    centre, height = np.average(x, None, weights), np.average(y, None, weights)
+    spread = np.sum(weights * (x - centre) ** 2)
+    slope = float(np.sum(weights * (x - centre) * y) / spread) if spread else 0.0
+    slope = max(slope, float(1e-3 * height / max(np.ptp(x), abs(centre), 1)))
+    return slope, float(height - slope * centre)

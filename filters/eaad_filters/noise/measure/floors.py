@@ -1,117 +1,141 @@
-"""Finds the floors, and the level of the noise before they act."""
+"""Finds the floors. One that is taken from too high a level costs far more than one that is left in.
+
+Where noise lies on a floor, its mean gives its level, far more exactly than any scatter does. Elsewhere a
+floor's level is only as high as the map is sure to be.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from eaad_filters.noise.measure.estimates import Levels
-from eaad_filters.noise.model.floors import Floor, magnitude_response
-from eaad_filters.noise.model.level_map import LevelMap, neighbour_sum
-from eaad_filters.noise.regions import Sample
+from eaad_filters.noise.measure.evidence import Evidence
+from eaad_filters.noise.measure.values import ValueRange
+from eaad_filters.noise.model.floors import Floor, Response, clipping_response, magnitude_response
 
-RAYLEIGH_SKEWNESS = 2 * math.sqrt(math.pi) * (math.pi - 3) / (4 - math.pi) ** 1.5
-
-_AT_FLOOR, _CLEAR_OF_FLOOR = 1.15, 1.4
-"""Of a region's mean over its deviation, relative to pure noise's. Between them, signal and noise look
-alike."""
-_CLEAR_OF_LIMIT = 1.5
-"""In deviations. From there on, clipping takes less than a tenth of the noise."""
-_LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE = 12, 0.02
-_SLACK = np.array([0.035, 0.13])
-"""By how much the relative deviation and the skewness may differ from Rayleigh's."""
-_CHANCE_RISE, _HIGHEST_NOISE = 1.25, 3.6
-"""Over the mean of pure noise, for a cell and for a voxel. One voxel in 25,000 passes the latter."""
-_MOST_ZEROS = 0.05
-_LEAST_DOUBT = 0.05
-_EVEN = 0.06
-"""In octaves: a level that departs less from its median is taken to be the same everywhere."""
-
-
-def with_map(floors: list[Floor], levels: Levels, places: list[np.ndarray]) -> list[Floor]:
-    """From the nodes that are clear of the limits. Near one, clipping itself has weakened the noise."""
-    clear = levels.live
-    for floor in floors:
-        clear = clear & ((levels.means - floor.limit) / floor.level > _CLEAR_OF_LIMIT)
-    if not floors or clear.sum() < _LEAST_FLOOR_CELLS:
-        return floors
-    smooth = LevelMap.smoothed(levels.logs, np.where(clear, levels.doubts, np.inf), places, rounds=3).logs
-    smooth -= np.median(smooth[clear])
-    if np.median(abs(smooth[clear])) < _EVEN:
-        return floors
-    return [replace(floor, map=LevelMap(smooth, places)) for floor in floors]
+_MARGIN = 2
+"""In expected errors: how far the level that is sure lies below the map."""
+_NEAR, _WIDE = 1.2, 2
+"""In cells."""
+_MOST_MISS = 0.85
+"""In octaves, between the level that a floor shows and the map."""
+_EXACT = 0.015
+"""In octaves: a level that is off by more leaves a visible floor."""
+_LEAST_CELLS, _LEAST_SHARE, _ENOUGH_CELLS = 12, 0.02, 2048
+_DEVIATION_SLACK, _SKEWNESS_SLACK = 0.065, 0.2
+_HIGHEST_NOISE = 5
+"""In deviations above the mean of pure noise. At most one voxel in 25,000 passes it."""
+_DARKEST, _MOST_DARKEST = 0.15, 0.025
+"""Of a magnitude's noise, 1.8% lies below that share of its mean. Of a few photons, which look alike, 3%."""
+_PILES = 0.04, 0.9
+_LEAST_STEPS = 1.5
+"""Of the noise. Where values come in coarser steps, those at the lower end may well be counts of nothing."""
 
 
-def has_rayleigh_background(sample: Sample, levels: Levels, black: float) -> bool:
-    """Whether a fair part of the volume is distributed just as the magnitude of pure noise is."""
-    response, axes = magnitude_response(1), (1, 2, 3)
-    dark = levels.live & (_local_ratios(levels, black, axes)[1] < _AT_FLOOR * response.ratios[0])
-    own = levels.means - black
-    for _ in range(3):  # cells on the object's rim are dark on the whole, but not pure
-        means = _local_mean(own, dark, axes)
-        dark &= own < (1 + _CHANCE_RISE) / 2 * means
-    if dark.sum() < max(_LEAST_FLOOR_CELLS, _LEAST_FLOOR_SHARE * levels.live.sum()):
+@dataclass(frozen=True)
+class Ground:
+    """The cells that lie on a floor."""
+
+    limit: float
+    response: Response
+    sign: int
+    """-1 for a ceiling."""
+    cells: np.ndarray
+    levels: np.ndarray
+    """log2 of the level that they show, continued to every cell."""
+
+    def settled(self, evidence: Evidence, mapped: np.ndarray, margin: float = 0) -> np.ndarray:
+        """Their level holds elsewhere too, up to `margin` errors below the map, or half that above."""
+        errors = evidence.around(evidence.uncertainty, evidence.live, _NEAR)
+        # Near the floor the noise is narrower, and the map may have followed that.
+        heights = self.sign * (evidence.means - self.limit) / np.exp2(self.levels.clip(-60))
+        narrowing = np.log2(np.interp(heights, self.response.means, self.response.deviations))
+        lowest, highest = mapped - margin * errors, mapped + margin / 2 * errors - narrowing
+        return np.where(self.cells, self.levels, self.levels.clip(lowest, highest))
+
+    def floor(self, evidence: Evidence, mapped: np.ndarray) -> Floor:
+        level, level_map = evidence.lattice.as_map(
+            self.settled(evidence, mapped, _MARGIN), evidence.live, immaterial=_EXACT
+        )
+        return Floor(self.limit, self.response, self.sign * level, level_map)
+
+
+def unseen_ground(evidence: Evidence, black: float, coils: int) -> Ground:
+    """Of a magnitude that has no background."""
+    cells = np.zeros(len(evidence.live), bool)
+    return Ground(black, magnitude_response(coils), 1, cells, np.full(len(cells), -math.inf))
+
+
+def magnitude_ground(evidence: Evidence, mapped: np.ndarray, values: ValueRange, coils: int) -> Ground | None:
+    """If a fair part of the volume is distributed just as the magnitude of pure noise is."""
+    response, heights = magnitude_response(coils), evidence.means - values.black
+    rise = 1 + 3 / response.ratios[0] / math.sqrt(evidence.voxels.shape[1])  # what chance gives a cell's mean
+    ratios = heights / (response.means[0] * np.exp2(mapped))
+    if not (values.positive and (dark := evidence.live & (ratios > 0) & (ratios < 2**_MOST_MISS)).any()):
+        return None
+    dark &= ratios < rise**2 * np.quantile(ratios[dark], 0.25)
+    for width in _NEAR, _WIDE, _WIDE:  # cells on the object's rim, and faint tissue, are dark but not pure
+        dark &= heights < rise * evidence.around(heights, dark, width)
+        near = evidence.around(heights, dark, _NEAR).clip(1e-9)
+        dark &= near < rise**0.15 * evidence.around(heights, dark, _WIDE)
+    if dark.sum() < max(_LEAST_CELLS, _LEAST_SHARE * evidence.live.sum()):
+        return None
+    some = np.flatnonzero(dark)[:: dark.sum() // _ENOUGH_CELLS + 1]
+    means = near[some, np.newaxis]
+    if not _is_pure_magnitude((evidence.voxels[some] - values.black) / means, values.step / means, response):
+        return None
+    levels = np.log2(evidence.around(heights, dark, _WIDE) / response.means[0])
+    # A scanner may dim a background, but one that seems louder than the object is faint tissue.
+    bright = evidence.live & (ratios > 2 ** (2 * _MOST_MISS))
+    highest = evidence.around(mapped + _MARGIN * evidence.uncertainty, bright, _WIDE)
+    if coils == 1 and bright.sum() >= _LEAST_CELLS and np.median((levels - highest)[dark]) > 0:
+        return None
+    return Ground(values.black, response, 1, dark, levels)
+
+
+def clipped_ground(evidence: Evidence, mapped: np.ndarray, values: ValueRange, sign: int) -> Ground | None:
+    """If the values beside a pile at one end are distributed as clipping would leave them."""
+    limit, response = values.limits[sign < 0], clipping_response()
+    if not math.isfinite(limit):
+        return None
+    piles, heights = (evidence.voxels == limit).mean(axis=1), sign * (evidence.means - limit)
+    squares = np.square(evidence.voxels - limit).mean(axis=1, dtype=float)
+
+    def level(pile: np.ndarray, height: np.ndarray) -> np.ndarray:
+        return height / np.interp(-pile, -response.piles, response.means)
+
+    near = evidence.live & (piles > _PILES[0]) & (piles < _PILES[1])
+    near &= abs(np.log2(level(piles, heights).clip(1e-9)) - mapped) < _MOST_MISS
+    if near.sum() < _LEAST_CELLS:
+        return None
+    pile, height, square = (evidence.around(each, near, _NEAR) for each in (piles, heights, squares))
+    levels = level(pile, height).clip(1e-9)
+    expected = levels * np.interp(-pile, -response.piles, response.deviations)
+    misses = np.sqrt((square - height**2).clip(0)) / expected - 1
+    if (
+        abs(np.median(misses[near])) > _DEVIATION_SLACK
+        or np.median(levels[near]) < _LEAST_STEPS * values.step
+    ):
+        return None
+    near &= abs(misses) < 3 * _DEVIATION_SLACK
+    return Ground(limit, response, sign, near, evidence.around(np.log2(levels), near, _WIDE))
+
+
+def _is_pure_magnitude(values: np.ndarray, steps: np.ndarray, response: Response) -> bool:
+    """By the shape of the chi distribution. The values and their steps are over the local mean."""
+    darkest = np.mean(((_DARKEST - values) / steps.clip(1e-6) + 0.5).clip(0, 1))
+    if not len(values := values[values < 1 + _HIGHEST_NOISE / response.ratios[0]]) or not (
+        deviation := values.std()
+    ):
         return False
-    moments = np.zeros(5)
-    for brick, chosen, local in zip(sample.bricks, dark, means, strict=True):
-        index = sample.grid.cell_of_each_voxel(brick.corner)
-        single = brick.values if brick.difference is None else brick.values + brick.difference
-        values = ((single - black) / local.clip(1e-9)[index])[chosen[index]]
-        if len(values := values[values < _HIGHEST_NOISE]):
-            moments += (
-                len(values),
-                values.sum(),
-                (squares := values**2).sum(),
-                (squares * values).sum(),
-                (values < 1e-3).sum(),
-            )
-    _, mean, square, cube, zeros = moments / moments[0]
-    variance = max(square - mean**2, 1e-12)
-    shape = math.sqrt(variance) / max(mean, 1e-12), (cube - 3 * mean * variance - mean**3) / variance**1.5
-    slack = _SLACK + 3 * np.sqrt(np.array([0.2, 6]) / moments[0])
-    return bool(
-        zeros < _MOST_ZEROS
-        and (abs(np.subtract(shape, (1 / response.ratios[0], RAYLEIGH_SKEWNESS))) < slack).all()
+    mean, width, centred = response.means[0], response.deviations[0], values - values.mean()
+    misses = (
+        deviation / values.mean() * mean / width - 1,
+        np.mean(centred * centred * centred) / deviation**3 - mean * (1 - 2 * width**2) / width**3,
     )
-
-
-def magnitude_floor(levels: Levels, places: list[np.ndarray], black: float, coils: int) -> Floor:
-    """From the observed deviation at the nodes of a lattice."""
-    response = magnitude_response(coils)
-    means, ratios = _local_ratios(levels, black, (0, 1, 2))
-    dark = levels.live & (ratios < _AT_FLOOR * response.ratios[0]) & (means > 0)
-    bright = levels.live & (ratios > _CLEAR_OF_FLOOR * response.ratios[0])
-    # In the dark the mean itself gives the level, and far more exactly than the deviation does.
-    if dark.sum() >= _LEAST_FLOOR_CELLS:
-        # Faint tissue passes for dark too, and can only raise the mean.
-        level = float(np.quantile(means[dark], 0.1)) / response.means[0]
-        expected = level * np.interp(means / level, response.means, response.deviations)
-        misses = (levels.logs - np.log2(expected))[levels.live]
-        if abs(middle := np.median(misses)) < 3 * _EVEN and np.median(abs(misses - middle)) < _EVEN:
-            return Floor(black, response, float(f"{level:.4g}"))
-    logs = levels.logs - np.log2(np.interp(ratios, response.ratios, response.deviations))
-    logs = np.where(dark, np.log2(means.clip(1e-9) / response.means[0]), logs)
-    known = dark | bright if (dark | bright).any() else levels.live
-    doubts = np.where(known, np.hypot(np.where(dark, 0, levels.doubts), _LEAST_DOUBT), np.inf)
-    smooth = LevelMap.smoothed(logs, 10 * doubts, places, rounds=6).logs
-    if np.median(abs(smooth[known] - np.median(smooth[known]))) < _EVEN:
-        return Floor(black, response, float(f"{2 ** np.median(logs[known]):.4g}"))
-    typical = round(float(np.log2(np.exp2(2 * smooth[levels.live], dtype=float).mean()) / 2), 4)
-    return Floor(black, response, 2**typical, LevelMap(smooth - np.float32(typical), places))
-
-
-def _local_ratios(levels: Levels, black: float, axes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The intensity around each cell, and that over the deviation."""
-    own, deviations = levels.means - black, np.exp2(levels.logs.clip(-60))
-    around = _local_mean(own, levels.live, axes)
-    # A bright neighbour, such as one with a thin vessel, says nothing of a dark cell.
-    usual = levels.live & (own < _CHANCE_RISE * around)
-    means = np.where(usual, _local_mean(own, usual, axes), own)
-    return means, means / deviations
-
-
-def _local_mean(values: np.ndarray, chosen: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-    return neighbour_sum(values * chosen, axes) / neighbour_sum(1.0 * chosen, axes).clip(1)
+    # The narrower the noise, the more a few voxels of the object's rim add to its skewness.
+    skewness = _SKEWNESS_SLACK * response.ratios[0] / magnitude_response(1).ratios[0]
+    slack = np.array([_DEVIATION_SLACK, skewness]) + 3 * np.sqrt(np.array([0.7, 6]) / len(values))
+    return bool(darkest < _MOST_DARKEST and (np.abs(misses) < slack).all())

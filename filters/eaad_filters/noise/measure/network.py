@@ -1,191 +1,170 @@
-"""The gauge: a small network that tells noise from structure, and reads its level and spectrum.
+"""The noise network: it tells noise from structure, and says how sure each cell is.
 
-It sees only ratios, of energies and of heights above the darkest value, so scale and offset drop out.
-Cells borrow from their neighbours and their brick as far as those look like pure noise, and from a summary of
-the whole volume.
-Arrays are [volume, brick, z, y, x, channel]. Training runs these same functions on PyTorch's tensors.
+Each cell proposes a level and a weight. It then sees what is proposed nearby, further off, in its slice, at
+its brightness and in the whole volume, and proposes again. No step knows of any part or border within the
+lattice. Training runs these same functions on PyTorch's tensors.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-FINE_BANDS, COARSE_BANDS = 40, 16
-WIDTH, SHARED = 64, 32
-"""A cell's channels, and how many of them its neighbours see."""
-HEADS = 3
-"""Ways of weighing the blocks that the spectrum is taken from."""
+import numpy as np
+
+from eaad_filters.noise.measure.arithmetic import Arithmetic
+from eaad_filters.noise.measure.features import CONDITIONS, FEATURES, SHADES, Features, conditions
+from eaad_filters.noise.measure.lattice import Lattice
+from eaad_filters.noise.measure.smoothing import SCALES
+
+WIDTH, HIDDEN, MESSAGE, POOLS, ROUNDS = 64, 96, 16, 5, 4
+HEADS, SPECTRUM_WIDTH, SPECTRUM_ROUNDS = 3, 32, 2
+"""Heads are ways of weighing the blocks that the spectrum is taken from."""
 LAYERS = {
-    "enter": (64, WIDTH),
-    "about": (6, WIDTH),
-    "dead": (1, WIDTH),
-    "bright": (3, WIDTH),
-    **{f"near{n}": (WIDTH + SHARED, WIDTH) for n in range(4)},
-    **{f"far{n}": (SHARED, WIDTH) for n in range(4)},
-    **{f"back{n}": (WIDTH, WIDTH) for n in range(4)},
-    "guess": (WIDTH, 2),
-    "summary0": (2 * WIDTH + 3, 2 * WIDTH),
-    "summary1": (2 * WIDTH, WIDTH),
-    "verdict": (2 * WIDTH, 2),
-    "relative": (2, WIDTH),
-    "relative_bright": (2, WIDTH),
-    "leave": (WIDTH, 3 + HEADS),
-    "spectrum_enter": (2 * HEADS + 7, SHARED),
-    "spectrum_about": (WIDTH, SHARED),
-    **{f"spectrum_near{n}": (3, 3, 3, SHARED, SHARED) for n in range(2)},
-    **{f"spectrum_far{n}": (4 * SHARED, SHARED) for n in range(2)},
-    **{f"spectrum_back{n}": (SHARED, SHARED) for n in range(2)},
-    "spectrum_leave": (SHARED, 1),
+    "enter": (FEATURES, WIDTH),
+    "conditions": (CONDITIONS, WIDTH),
+    "think": (WIDTH, HIDDEN),
+    "back": (HIDDEN, WIDTH),
+    **{f"propose{n}": (WIDTH, MESSAGE - 1) for n in range(ROUNDS)},
+    **{f"think{n}": (WIDTH + POOLS * (MESSAGE + 2), HIDDEN) for n in range(ROUNDS)},
+    **{f"back{n}": (HIDDEN, WIDTH) for n in range(ROUNDS)},
+    "leave": (WIDTH, 4 + HEADS),
+    "summary": (2 * WIDTH, WIDTH),
+    "verdict": (WIDTH, 2 + SCALES),
+    "spectrum_enter": (2 * HEADS + 7, SPECTRUM_WIDTH),
+    "spectrum_conditions": (WIDTH, SPECTRUM_WIDTH),
+    **{f"spectrum_think{n}": (5 * SPECTRUM_WIDTH, 2 * SPECTRUM_WIDTH) for n in range(SPECTRUM_ROUNDS)},
+    **{f"spectrum_back{n}": (2 * SPECTRUM_WIDTH, SPECTRUM_WIDTH) for n in range(SPECTRUM_ROUNDS)},
+    "spectrum_leave": (SPECTRUM_WIDTH, 1),
 }
-"""The shape of each layer's weights."""
+"""Each layer's inputs and outputs."""
 
-_BRICK, _VOLUME = (2, 3, 4), (1, 2, 3, 4)
-_TINY = 1e-24
-_MOST_CELLS = 2048
-"""No volume of the training had more."""
+_TINY = 1e-12
 
 
-class Network(Protocol):
-    """The weights, and the operations that NumPy and PyTorch spell differently."""
+class Opinion(NamedTuple):
+    """Arrays are [cell, 1], and levels are as in `Features`."""
 
-    def layer(self, name: str, values: Any) -> Any: ...
-
-    def bands(self, energies: Any, /) -> Any:
-        """Weighted means of a cell's energies."""
-
-    def log2(self, values: Any, /) -> Any: ...
-
-    def exp2(self, values: Any, /) -> Any: ...
-
-    def join(self, parts: Sequence[Any], /) -> Any:
-        """Along the channels, broadcasting the other axes."""
-
-    def box(self, values: Any, /) -> Any:
-        """The sum over each cell's neighbours within its brick."""
-
-
-class Glance(NamedTuple):
-    """What the cells show before the whole volume is known. Levels are log2 of a standard deviation."""
-
-    state: Any
-    live: Any
-    reference: Any
-    level: Any
-    trust: Any
-    brightness: Any
-
-
-class Summary(NamedTuple):
-    state: Any
-    level: Any
-    noisy: Any
-    """Above 0 if the volume more likely has noise than not."""
-    brightness: Any
-    """Of the cells that its level rests on."""
-
-
-class Reading(NamedTuple):
-    level: Any
-    doubt: Any
-    """log2 of the level's expected error."""
+    levels: Any
+    """Each cell's own. Under a floor or clipping, it is the level before they act."""
+    weights: Any
+    quiet: Any
+    """log2 of the odds that a cell lies on the quiet side of a step, as in a dimmed background."""
+    uncertainty: Any
+    """log2 of the error to expect in the map."""
     attention: Any
+    summary: Any
+    """One row for the whole volume, as are the rest."""
+    noisy: Any
+    """log2 of the odds that there is any noise."""
+    grows: Any
+    """log2 of the odds that it follows the intensity."""
+    gains: Any
+    """For `smooth_map`."""
+    proposals: list[Any]
+    """The levels of the earlier rounds."""
 
 
-def circumstances(shape: Sequence[int], spacing: Sequence[float]) -> list[float]:
-    """For z, y and x: how thick the voxels are, and how thin the volume is."""
-    pairs = (
-        (math.log(min(step, 20)), math.log(8 / min(size, 8)))
-        for size, step in zip(shape, spacing, strict=True)
-    )
-    return [value for pair in pairs for value in pair]
-
-
-def glance(network: Network, energies: Any, heights: Any, live: Any, about: Any) -> Glance:
-    """`heights` are the cells' means above the volume's darkest value."""
-    logs = network.log2(network.bands(energies) + _TINY)
-    own = logs[..., :FINE_BANDS].sum(-1, keepdims=True) / FINE_BANDS
-    reference, brightness = _mean(own, live, _BRICK), network.log2(heights.clip(0) + network.exp2(own / 2))
-    bases = network.join([own / 2 + 3, reference / 2 + 3, _mean(brightness, live, _BRICK)])
-    state = network.layer("enter", (logs - reference).clip(-24, 24) * (live / 4))
-    state = state + network.layer("dead", 1 - live) + network.layer("about", about)
-    state = state + network.layer("bright", (brightness - bases).clip(-6, 6) * (live / 2))
-    state = _mix(network, 1, _mix(network, 0, state))
-    guess = network.layer("guess", state)
-    trust = _weight(network, guess[..., 1:2]) * live
-    return Glance(state, live, reference / 2, reference / 2 + guess[..., :1], trust, brightness)
-
-
-def summarise(network: Network, seen: Glance) -> Summary:
-    level = _mean(seen.level, seen.trust, _VOLUME)
-    both = network.join([seen.state, abs(seen.level - level).clip(0, 4)])
-    count = network.log2(seen.live.sum(_VOLUME, keepdims=True).clip(1, _MOST_CELLS)) / 4 - 2
-    pooled = network.join([_mean(both, seen.trust, _VOLUME), _mean(both, seen.live, _VOLUME), count])
-    hidden = network.layer("summary0", pooled).clip(0)
-    verdict = network.layer("verdict", hidden)
-    brightness = _mean(seen.brightness, seen.trust, _VOLUME)
-    return Summary(network.layer("summary1", hidden), level + verdict[..., 1:2], verdict[..., :1], brightness)
-
-
-def read(network: Network, seen: Glance, summary: Summary) -> Reading:
-    relative = network.join([seen.level - summary.level, seen.reference - summary.level]).clip(-6, 6)
-    state = seen.state + summary.state + network.layer("relative", relative * seen.live)
-    brighter = (seen.brightness - network.join([summary.brightness, summary.level + 3])).clip(-6, 6)
-    state = state + network.layer("relative_bright", brighter * (seen.live / 2))
-    found = network.layer("leave", _mix(network, 3, _mix(network, 2, state)))
-    own, odds = seen.level + found[..., :1], _weight(network, found[..., 1:2] - 2)
-    level = (own + odds * summary.level) / (1 + odds)
-    return Reading(
-        level, found[..., 2:3].clip(-4, 4) - 2, _weight(network, found[..., 3 : 3 + HEADS]) * seen.live
-    )
-
-
-def read_spectrum(network: Network, energies: Any, attention: Any, summary: Summary, frequencies: Any) -> Any:
-    """log2 of each coefficient's variance [volume, z, y, x], relative to the cells' levels.
-
-    `energies` is [volume, block, coefficient], over the square of the block's level; `attention` is
-    [volume, block, head]; and `frequencies` is [z, y, x, axis], from 0 to 1.
-    """
-    shares = attention / (attention.sum(1, keepdims=True) + _TINY)
-    energies = energies.clip(1e-5, 1e4)
-
-    def pooled(values: Any, heads: int) -> Any:
-        return network.join([(values * shares[..., n : n + 1]).sum(1)[..., None] for n in range(heads)])
-
-    # Each is 0 for Gaussian noise of variance 1. The later ones are less moved by a few blocks with edges.
-    means, roots, logs = (
-        pooled(energies, HEADS),
-        pooled(energies**0.5, HEADS),
-        pooled(network.log2(energies), 1),
-    )
-    seen = network.join([network.log2(means + _TINY), 2 * network.log2(roots + _TINY) + 0.65, logs + 1.83])
-    lowest = (frequencies == 0) * (1 + 0 * frequencies)
-    seen = seen.reshape(-1, *frequencies.shape[:3], 2 * HEADS + 1).clip(-14, 14)
-    seen = seen * (1 - lowest[..., :1] * lowest[..., 1:2] * lowest[..., 2:])  # the mean is not seen
-    state = network.layer("spectrum_enter", network.join([seen / 3, 3 * frequencies - 1.5, lowest]))
-    state = state + network.layer("spectrum_about", summary.state[:, 0])
-    for n in range(2):
-        lines = network.join(
-            [state.mean(axes, keepdims=True) for axes in ((1, 2), (1, 3), (2, 3), (1, 2, 3))]
+def opinion_on(ops: Arithmetic, lattice: Lattice, seen: Features) -> Opinion:
+    state = ops.layer("enter", seen.values) + ops.layer("conditions", conditions(lattice))
+    state = state + ops.layer("back", ops.rectified("think", state))
+    pool, proposals = _pooling(ops, lattice, seen), []
+    for n in range(ROUNDS):
+        proposed = ops.layer(f"propose{n}", state)
+        proposals.append(seen.roughness + proposed[:, :1])
+        message = ops.join([proposals[-1], seen.brightness, proposed[:, 2:], seen.live])
+        sums = pool(message * (_positive(ops, 2 * proposed[:, 1:2]) * seen.live))
+        totals = ops.product(sums, _channel(MESSAGE - 1)) + _TINY
+        means = (sums.reshape(-1, POOLS, MESSAGE) * (1 / totals)[..., None] - message[:, None]).reshape(
+            sums.shape
         )
-        hidden = network.layer(f"spectrum_near{n}", state) + network.layer(f"spectrum_far{n}", lines)
-        state = state + network.layer(f"spectrum_back{n}", hidden.clip(0))
-    return seen[..., HEADS] + 2 * network.layer("spectrum_leave", state)[..., 0]
+        apart = ops.bounded(means, 6)
+        # Where noise follows the intensity, level and brightness depart from their surroundings' together.
+        together = ops.product(apart, _channel(0)) * ops.product(apart, _channel(1))
+        context = ops.join([state, apart, ops.bounded(ops.log2(totals) / 4, 4), ops.bounded(together, 2)])
+        state = state + ops.layer(f"back{n}", ops.rectified(f"think{n}", context))
+    found = ops.layer("leave", state)
+    weights = _positive(ops, 2 * found[:, 1:2]) * seen.live
+    summary = ops.rectified("summary", ops.join([_mean(state, weights), _mean(state, seen.live)]))
+    verdict = ops.layer("verdict", summary)
+    levels, quiet, uncertainty = (
+        seen.roughness + found[:, :1],
+        3 * found[:, 2:3] - 4,
+        found[:, 3:4].clip(-4, 4) - 2,
+    )
+    noisy, grows, gains = 2 * verdict[:, :1], 2 * verdict[:, 1:2], _positive(ops, 2 * verdict[:, 2:] - 2)
+    return Opinion(
+        levels, weights, quiet, uncertainty, 2 * found[:, 4:], summary, noisy, grows, gains, proposals
+    )
 
 
-def _mix(network: Network, number: int, state: Any) -> Any:
-    shared, gates = state[..., -SHARED:], _weight(network, 3 * state[..., 2 * number : 2 * number + 2])
-    near = network.box(shared * gates[..., :1]) / network.box(gates[..., :1])
-    hidden = network.layer(f"near{number}", network.join([state, near]))
-    hidden = hidden + network.layer(f"far{number}", _mean(shared, gates[..., 1:], _BRICK))
-    return state + network.layer(f"back{number}", hidden.clip(0))
+def sides_of_step(ops: Arithmetic, opinion: Opinion) -> Any:
+    """For each cell, the chances that it lies on the loud side and on the quiet side."""
+    loud = 1 / (1 + _positive(ops, opinion.quiet))
+    return ops.join([loud, 1 - loud])
 
 
-def _weight(network: Network, logits: Any) -> Any:
-    """Positive, and smoothly bounded by 2 to the ±16."""
-    return network.exp2(logits / (1 + abs(logits) / 16))
+def spectrum_from(ops: Arithmetic, lattice: Lattice, seen: Features, opinion: Opinion, levels: Any) -> Any:
+    """log2 of each frequency's variance, over the square of the map `levels`."""
+    variances = ops.exp2(2 * levels.clip(-20, 20)) * seen.live
+    around = ops.along(lattice.block_means, ops.join([variances, seen.live, opinion.attention * seen.live]))
+    live = around[:, 1:2]
+    shares = _positive(ops, around[:, 2:] / (live + _TINY)) * live**4
+    shares = (shares / (shares.sum(0, keepdims=True) + _TINY)).T
+    energies = (seen.blocks * (live / (around[:, :1] + _TINY))).clip(1e-5, 1e4)
+    # Each is 0 for Gaussian noise of variance 1. The later ones are less moved by a few blocks with edges.
+    pooled = [
+        ops.log2(ops.product(shares, energies) + _TINY).T,
+        2 * ops.log2(ops.product(shares, energies**0.5) + _TINY).T + 0.65,
+        ops.product(shares[:1], ops.log2(energies)).T + 1.83,
+    ]
+    frequencies = np.asarray(np.indices(lattice.block).reshape(3, -1).T / lattice.block, np.float32)
+    lowest = np.asarray(frequencies == 0, np.float32)
+    not_mean = 1 - lowest.prod(axis=1, keepdims=True)
+    measured = (ops.join(pooled) * ops.array(not_mean)).clip(-14, 14)
+    state = ops.layer("spectrum_enter", ops.join([measured / 3, 3 * frequencies - 1.5, lowest]))
+    state = state + ops.layer("spectrum_conditions", opinion.summary)
+    near, whole = ([_neighbours(side, width) for side in lattice.block] for width in (0.9, 1e3))
+    for n in range(SPECTRUM_ROUNDS):
+        views = near, [whole[0], *near[1:]], [near[0], *whole[1:]]
+        context = ops.join([state, *(ops.along(each, state) for each in views), state.mean(0, keepdims=True)])
+        state = state + ops.layer(f"spectrum_back{n}", ops.rectified(f"spectrum_think{n}", context))
+    return measured[:, :1] + 2 * ops.layer("spectrum_leave", state)
 
 
-def _mean(values: Any, weights: Any, axes: tuple[int, ...]) -> Any:
-    return (values * weights).sum(axes, keepdims=True) / (weights.sum(axes, keepdims=True) + _TINY)
+def _pooling(ops: Arithmetic, lattice: Lattice, seen: Features) -> Callable[[Any], Any]:
+    """Gives the means over each cell's five surroundings, side by side."""
+    near, wide = lattice.blur(1, not lattice.by_slice), lattice.blur(3)
+    shades = (1 - abs(seen.shade - ops.array(np.arange(SHADES)))).clip(0)
+    members = (shades / (shades.sum(0, keepdims=True) + 1)).T
+    slices = np.repeat(np.eye(lattice.shape[0], dtype=np.float32), len(shades) // lattice.shape[0], axis=0)
+
+    def pool(values: Any) -> Any:
+        in_slice = values.reshape(lattice.shape[0], -1, values.shape[1]).mean(1)
+        alike = ops.product(shades, ops.product(members, values))
+        local = ops.along(near, values), ops.along(wide, values), ops.product(slices, in_slice)
+        return ops.join([*local, alike, in_slice.mean(0, keepdims=True)])
+
+    return pool
+
+
+@functools.cache
+def _channel(number: int) -> np.ndarray:
+    """The matrix that picks it from each pool's message."""
+    return np.eye(POOLS * MESSAGE, dtype=np.float32)[:, number::MESSAGE].copy()
+
+
+@functools.cache
+def _neighbours(side: int, width: float) -> np.ndarray:
+    weights = np.exp(-0.5 * np.square(np.subtract.outer(*[np.arange(side)] * 2) / width))
+    return np.asarray((weights / weights.sum(axis=1, keepdims=True)).round(6), np.float32)
+
+
+def _positive(ops: Arithmetic, logs: Any) -> Any:
+    """Smoothly bounded by 2 to the ±16."""
+    return ops.exp2(logs / (1 + abs(logs) / 16))
+
+
+def _mean(values: Any, weights: Any) -> Any:
+    return (values * weights).sum(0, keepdims=True) / (weights.sum(0, keepdims=True) + _TINY)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eaad_filters.noise.regions import Sample
 from eaad_filters.noise.repair.padding import scatter_of
+from eaad_filters.noise.sampling import Blocks
 
 _LEAST_PILE, _LEAST_CLIPPED = 16, 1e-3
 
@@ -30,17 +30,9 @@ class ValueRange:
         return self.span[0] >= self.black - 1e-3
 
 
-def survey_values(sample: Sample, black: float) -> ValueRange:
-    singles = [
-        each.values if each.difference is None else each.values + each.difference for each in sample.bricks
-    ]
-    lowest, highest = min(float(each.min()) for each in singles), max(float(each.max()) for each in singles)
-    inside = (
-        each if brick.inside is None else each[brick.inside > 0]
-        for each, brick in zip(singles, sample.bricks, strict=True)
-    )
-    every = max(sum(each.size for each in singles) >> 15, 1) | 1
-    some = np.sort(np.concatenate([each.ravel()[::every] for each in inside]))
+def survey_values(sample: Blocks, black: float) -> ValueRange:
+    (lowest, highest), every = sample.ends(), max(sample.values.size >> 15, 1) | 1
+    some = np.sort(sample.values[sample.inside][::every])
     low, high = (float(some[round(share * (len(some) - 1))]) for share in (0.001, 0.999))
     margin = 3 * (high - low) + 255
     # Filled-in voxels lie between the steps, and a clipped end may too.
@@ -55,7 +47,7 @@ def survey_values(sample: Sample, black: float) -> ValueRange:
         pile = int(np.count_nonzero(some == end))
         return (
             pile > max(_LEAST_PILE / every, _LEAST_CLIPPED * len(some))
-            and scatter_of(singles, end).is_scattered
+            and scatter_of(sample.values, end).is_scattered
         )
 
     limits = lowest if is_clipped(lowest) else -math.inf, highest if is_clipped(highest) else math.inf

@@ -10,7 +10,6 @@ from eaad_filters.noise.model.laws import Law
 from eaad_filters.noise.model.level_map import LevelMap
 from eaad_filters.noise.model.spectrum import Spectrum
 from eaad_filters.noise.model.stabiliser import Stabiliser
-from eaad_filters.noise.regions import Sample
 
 
 @dataclass(frozen=True)
@@ -23,15 +22,14 @@ class Noise:
     """The factor on `level` at each position; None if that is 1 everywhere."""
     spectrum: Spectrum
     law: Law
-    """A label that is read off the rest. It decides nothing but the floors."""
+    """Of one acquisition, as are the figures below."""
     deviation: float
     """The root mean square over the volume, in grey levels, before any clipping or floor."""
     extent: tuple[float, float]
-    """The standard deviation that is seen in the quietest and in the noisiest twentieth of the volume."""
-    sample: Sample
+    """The standard deviation in the quietest and in the noisiest twentieth of the volume."""
     floors: list[Floor] = field(default_factory=list)
     """Those for which there is clear evidence, or that were asked for."""
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     """The error to expect in the level, in octaves."""
     is_mapped: bool = False
     """Whether the scene was given its `MAP`, in place of `map`."""

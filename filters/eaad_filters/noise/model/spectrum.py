@@ -26,6 +26,11 @@ class Spectrum:
     """Of each coefficient [z, y, x], for noise of variance 1. By default the noise is white."""
 
     @classmethod
+    def of_variances(cls, variances: np.ndarray) -> Spectrum:
+        """From any multiple of them."""
+        return cls(np.maximum(variances / variances.mean(), LEAST_VARIANCE).round(4))
+
+    @classmethod
     def of_correlation(cls, lags: Sequence[Sequence[float]]) -> Spectrum:
         """From the coefficients at lags 1, 2, ... along x, y and z, taken as a product."""
         along = [_from_lags(SIDE) @ np.array([1.0, *each, *[0.0] * SIDE])[:SIDE] for each in reversed(lags)]

@@ -83,18 +83,32 @@ class Stabiliser:
     def slope(self, levels: np.ndarray) -> np.ndarray:
         return np.interp(levels, self.forward.knots, np.gradient(self.forward.values, self.forward.step))
 
-    def backward(self, noisy: np.ndarray, filtered: np.ndarray, level: float) -> Table:
-        """From some voxels' grey levels, and what a filter made of their transforms."""
-        plain = Table.through(self.forward.values, self.forward.knots)
+    def widths(self, level: float = 1.0) -> Table:
+        """At each grey level, the standard deviation of noise that has this level once it is stabilised."""
+        return Table(self.forward.start, self.forward.step, level / self.slope(self.forward.knots))
+
+    @property
+    def inverse(self) -> Table:
+        return Table.through(self.forward.values, self.forward.knots)
+
+    def backward(
+        self, noisy: np.ndarray, filtered: np.ndarray, level: float, variances: np.ndarray | float = 1.0
+    ) -> Table:
+        """From some voxels' grey levels, and what a filter made of their transforms.
+
+        The gap from `inverse` grows with the variance. It is given for a voxel whose `variances` is one.
+        """
+        plain = self.inverse
         knots = knots_for(filtered[:: len(filtered) >> 14 | 1].astype(float), _CORRECTION_KNOTS, level)
         share, below = np.modf(np.interp(filtered, knots, np.arange(len(knots))))
         below, size = below.astype(int), len(knots) + 1
         estimates = plain(filtered)
-        widths = Table(self.forward.start, self.forward.step, 1 / self.slope(self.forward.knots))
+        widths = self.widths()
         width = widths(estimates).astype(float)
         # What the filter removed is no evidence by itself: it correlates with the noise that the filter left.
         removed = (self.forward(noisy) - filtered) * width
         missed = noisy - estimates - removed
+        width *= variances
 
         def near(values: np.ndarray, shift: int) -> np.ndarray:
             return np.bincount(below + shift, values, size)

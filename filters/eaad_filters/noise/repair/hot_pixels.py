@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from eaad_filters.compiler.fields import U
-from eaad_filters.core.blocks import Block, Operator, Probe
+from eaad_filters.core.blocks import Block, Operator, Probe, runs
+from eaad_filters.core.grid import Grid
 from eaad_filters.noise.sampling import spread
+from eaad_filters.solver.greyscale import scene_of
 from eaad_filters.solver.scene import Scene
 
 _PLANES = 16
@@ -32,17 +35,32 @@ Pixels = tuple[np.ndarray, np.ndarray]
 
 def remove_hot_pixels(scene: Scene) -> int:
     """Each takes the median of its neighbours in the plane. Returns how many there were."""
-    pixels = _find(scene)
-    if len(pixels[0]):
-        scene.apply(Operator((U.name,), {U.name: "float32"}, 0, functools.partial(_fill, pixels)))
+    spans = [range(z, z + 1) for z in spread(scene.grid.shape[2], _PLANES).tolist()]
+    if scene.grid.lattice != "cc" or not len((pixels := _find(scene, spans))[0]):
+        return 0
+    scene.apply(Operator((U.name,), {U.name: "float32"}, 0, functools.partial(_fill, pixels)))
     return len(pixels[0])
 
 
-def _find(scene: Scene) -> Pixels:
-    nx, ny, nz = scene.grid.shape
-    if min(nx, ny) < 5 or scene.grid.lattice != "cc":
+def fill_hot_pixels(frames: Sequence[np.ndarray], live: np.ndarray) -> np.ndarray:
+    """The same in the frames of one channel, which it changes. Gives the pixels as a mask [y, x]."""
+    # Planes from all over the series are searched as if they were one stack.
+    places = [divmod(each, len(frames)) for each in spread(len(live) * len(frames), _PLANES).tolist()]
+    stack, inside = np.array([frames[at][z] for z, at in places]), live[[z for z, _ in places]]
+    scene = scene_of(stack, inside, Grid(stack.shape[::-1]))
+    pixels, hot = _find(scene, runs(range(len(stack)), 1)), np.zeros(live.shape[1:], bool)
+    hot[pixels] = True
+    for frame, z in itertools.product(frames, range(len(live))) if hot.any() else ():
+        around = np.ma.masked_array(_around(frame[z], pixels, _RING), ~_around(live[z], pixels, _RING))
+        frame[z][pixels] = np.where(around.mask.all(axis=0), frame[z][pixels], np.ma.median(around, axis=0))
+    return hot & live.any(axis=0)
+
+
+def _find(scene: Scene, spans: list[range]) -> Pixels:
+    """In these single planes."""
+    nx, ny, _ = scene.grid.shape
+    if min(nx, ny) < 5:
         return np.empty(0, int), np.empty(0, int)
-    spans = [range(z, z + 1) for z in spread(nz, _PLANES).tolist()]
     shares = scene.scan(Probe([U.name], lambda block, _: block[U.name][0] / len(spans)), spans)
     image = functools.reduce(np.add, shares)
     padded = np.pad(image, 1, "reflect")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from eaad_filters.compiler.expr import Expr, total, where
 from eaad_filters.compiler.fields import INSIDE, Field, Staged, Stored
 from eaad_filters.compiler.sweep import sweep
 from eaad_filters.core.grid import along
-from eaad_filters.noise.regions import Sample
+from eaad_filters.noise.sampling import Blocks
 from eaad_filters.solver.greyscale import INPUT, GreyScale
 from eaad_filters.solver.scene import Scene
 
@@ -44,21 +43,17 @@ class Scatter:
         return self.is_scattered and self.gaps > 3 * self.lonely
 
 
-def scatter_of(volumes: Sequence[np.ndarray], value: float) -> Scatter:
-    counts = np.zeros(3, np.int64)
-    for volume in volumes:
-        equal = volume == value
-        # Not across thick slices, where a mask's outline jumps: along the two axes with the fewest changes.
-        along_axes = []
-        for axis in np.flatnonzero(np.array(equal.shape) > 2) if equal.any() else ():
-            rows = np.moveaxis(equal, axis, 0)
-            changes = rows[1:] != rows[:-1]
-            alone = changes[1:] & changes[:-1]
-            lonely = np.count_nonzero(alone & rows[1:-1])
-            along_axes.append((np.count_nonzero(changes), lonely, np.count_nonzero(alone) - lonely))
-        for each in sorted(along_axes)[:2]:
-            counts += each
-    return Scatter(*counts.tolist())
+def scatter_of(blocks: np.ndarray, value: float) -> Scatter:
+    """`blocks` are [z, y, x, block]."""
+    equal, along_axes = blocks == value, [np.zeros(3, np.int64)] * 2
+    for axis in np.flatnonzero(np.array(equal.shape[:3]) > 2) if equal.any() else ():
+        rows = np.moveaxis(equal, axis, 0)
+        changes = rows[1:] != rows[:-1]
+        alone = changes[1:] & changes[:-1]
+        lonely = np.count_nonzero(alone & rows[1:-1])
+        along_axes.append(np.array([np.count_nonzero(changes), lonely, np.count_nonzero(alone) - lonely]))
+    # Not across thick slices, where a mask's outline jumps: along the two axes with the fewest changes.
+    return Scatter(*np.sum(sorted(along_axes, key=lambda counts: counts[0])[:4], axis=0).tolist())
 
 
 @dataclass(frozen=True)
@@ -69,20 +64,26 @@ class Padding:
     """Of the constant boxes that count as padding, at any grey level."""
 
     @classmethod
-    def find(cls, sample: Sample, black: float) -> Padding | None:
-        volumes = [brick.values for brick in sample.bricks]
-        runs = np.concatenate([_run_values(each) for each in volumes])
-        if not len(runs) and not sample.padded:
+    def find(cls, sample: Blocks, black: float) -> Padding | None:
+        runs = _run_values(sample.values)
+        if not len(runs) and not sample.left_out:
             return None
         values, counts = np.unique(runs, return_counts=True)
-        flat = min(volumes[0].shape) == 1
+        flat = min(sample.sides) == 1
         if not len(values):
             return cls(None, 5 if flat else 2)
         value = float(values[counts.argmax()])
-        scatter = scatter_of(volumes, value)
-        special = abs(value - black) < 1e-3 or value <= min(each.min() for each in volumes)
+        scatter = scatter_of(sample.values, value)
+        special = abs(value - black) < 1e-3 or value <= sample.values.min()
         radius = (5 if flat else 2) * (3 if scatter.is_mostly_empty else 1)
         return cls(value if special and not scatter.is_scattered else None, radius)
+
+    def left_out_of(self, sample: Blocks) -> Blocks:
+        return (
+            sample
+            if self.value is None
+            else replace(sample, inside=sample.inside & (sample.values != self.value))
+        )
 
     def restore(self, scene: Scene, scale: GreyScale, **replaced: Expr | None) -> None:
         """Give each named field its formula in the padding, or with None the input's grey level."""
@@ -102,8 +103,24 @@ class Padding:
         scene.drop(_ORIGINAL.name)
 
 
-def _run_values(volume: np.ndarray) -> np.ndarray:
+def padding_of_series(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Regions that never change, and a background of zeros, in the values [frame, z, y, x]."""
+    from scipy import ndimage  # a single volume does without its slow import
+
+    square = np.ones([1, *(min(size, 3) for size in values.shape[2:])], bool)
+    still = np.logical_and.reduce(
+        [(frame == values[0]) | ~own for frame, own in zip(values, inside, strict=True)]
+    )
+    some = [np.where(inside[at], values[at] != 0, 1) for at in {0, len(values) // 2, len(values) - 1}]
+    if not scatter_of(np.stack(some, axis=-1), 0).is_scattered:
+        zeros = values == 0
+        return zeros | ndimage.binary_opening(still, square) if len(values) > 1 else zeros
+    # Zeros that are strewn about are counts. They fill a few frames by chance, but not many.
+    return np.broadcast_to(ndimage.binary_opening(still, square, max(64 // len(values), 2)), values.shape)
+
+
+def _run_values(blocks: np.ndarray) -> np.ndarray:
     """Of some runs of equal voxels along the longest axis."""
-    rows = np.moveaxis(volume, int(np.argmax(volume.shape[::-1]) * -1 + 2), -1)[::2, ::2]
-    runs = rows[..., : rows.shape[-1] // _RUN * _RUN].reshape(-1, _RUN)
-    return runs[(runs == runs[:, :1]).all(axis=1), 0]
+    rows = np.moveaxis(blocks, 2 - int(np.argmax(blocks.shape[2::-1])), 0)[:, ::2, ::2]
+    runs = rows[: len(rows) // _RUN * _RUN].reshape(len(rows) // _RUN, _RUN, math.prod(rows.shape[1:]))
+    return runs[:, 0][(runs == runs[:, :1]).all(axis=1)]

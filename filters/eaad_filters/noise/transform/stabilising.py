@@ -6,22 +6,18 @@ import functools
 
 import numpy as np
 
-from eaad_filters.compiler.expr import as_expr
 from eaad_filters.compiler.fields import Stored, U
 from eaad_filters.core.blocks import Block, Operator
-from eaad_filters.noise.checks.removed import Removed, inspect
 from eaad_filters.noise.model.gaussian import CODES_AN_OCTAVE, EVEN, MAP
 from eaad_filters.noise.model.noise import Noise
 from eaad_filters.noise.model.stabiliser import Table
-from eaad_filters.noise.regions import Brick, for_each_brick
-from eaad_filters.noise.repair.padding import Padding
-from eaad_filters.solver.greyscale import GreyScale
+from eaad_filters.noise.sampling import Blocks
 from eaad_filters.solver.scene import Scene
 
 DEVIATION = Stored("deviation")
 """The noise's standard deviation at each voxel, in the data's units."""
-
-_MOST_VOXELS = 2**19
+_FACTORS = np.exp2((np.arange(256) - EVEN) / CODES_AN_OCTAVE)
+"""For each code of the map."""
 
 
 def stabilise(scene: Scene, noise: Noise) -> None:
@@ -32,54 +28,43 @@ def stabilise(scene: Scene, noise: Noise) -> None:
         scene.apply(noise.map.operator())
 
 
-def restore(
-    scene: Scene, scale: GreyScale, noise: Noise, unbiased: bool, deviation_unit: float | None = None
-) -> Removed:
-    """Undo `stabilise` on the filtered scene, and put back its padding.
-
-    With `unbiased` the floors go. With `deviation_unit` the scene gets `DEVIATION`, as a multiple of grey
-    levels.
-    """
-    sample = noise.sample
-    after = for_each_brick(scene, sample.grid, [brick.corner for brick in sample.bricks], Brick.copy)
-    padding = Padding.find(sample, scene.black)
-    if noise.stabiliser:
-        backward = _way_back(noise, after, padding)
+def unstabilise(scene: Scene, noise: Noise, before: Blocks) -> np.ndarray:
+    """Takes the filtered scene back to grey levels, and gives those at the voxels of `before`."""
+    after = before.again(scene)
+    if not noise.stabiliser:
+        return after
+    pairs = before.values[before.inside], after[before.inside]
+    if not noise.map:
+        backward = noise.stabiliser.backward(*pairs, noise.level)
         scene.apply(backward.operator())
-        after = [Brick(each.corner, backward(each.values)) for each in after]
-    if deviation_unit:
-        scene.apply(_deviations(noise, deviation_unit))
-    scene.drop(MAP.name)
-    for floor in noise.floors if unbiased else ():
-        scene.apply(floor.removal())
-    if padding:
-        padding.restore(scene, scale, u=None, **({DEVIATION.name: as_expr(0)} if deviation_unit else {}))
-    return inspect(noise, after, padding)
+        return backward(after)
+    codes = before.again(scene, MAP.name)[before.inside]
+    # The correction is learnt from the sample, and is not carried on to stronger noise than that holds.
+    variances = np.square(_FACTORS.clip(max=_FACTORS[codes.max()]), dtype=np.float32)
+    variances /= variances[codes].mean(dtype=float)
+    backward = noise.stabiliser.backward(*pairs, noise.level, variances[codes])
+    take_back = functools.partial(_take_back, noise.stabiliser.inverse, backward, variances)
+    scene.apply(Operator((U.name, MAP.name), {U.name: "float32"}, 0, take_back))
+    return before.again(scene)
 
 
-def _way_back(noise: Noise, after: list[Brick], padding: Padding | None) -> Table:
-    assert noise.stabiliser
-    rows, every = [], max(sum(each.values.size for each in after) // _MOST_VOXELS, 1)
-    for before, result in zip(noise.sample.bricks, after, strict=True):
-        measured = before.measured(padding.value if padding else None)
-        rows.append([each.values[measured][::every] for each in (before, result)])
-    noisy, filtered = np.concatenate(rows, axis=1)
-    return noise.stabiliser.backward(noisy, filtered, noise.level)
+def _take_back(inverse: Table, backward: Table, variances: np.ndarray, source: Block, target: Block) -> None:
+    for z in target.planes:
+        plain, gap = inverse(source.plane(U.name, z)), backward(source.plane(U.name, z))
+        gap -= plain
+        gap *= variances.take(source.plane(MAP.name, z))
+        np.add(plain, gap, out=target.plane(U.name, z))
 
 
-def _deviations(noise: Noise, unit: float) -> Operator:
-    stabiliser, level = noise.stabiliser, noise.level
-    if stabiliser:
-        knots = stabiliser.forward.knots
-        curve = Table(stabiliser.forward.start, stabiliser.forward.step, level / stabiliser.slope(knots))
-    else:
-        curve = Table(0, 1, np.array([level, level]))
+def deviations(noise: Noise, unit: float) -> Operator:
+    """Writes `DEVIATION`, as a multiple of grey levels, for a scene that is no longer stabilised."""
+    curve = noise.stabiliser.widths(noise.level) if noise.stabiliser else Table(0, 1, np.full(2, noise.level))
     reads = U.name, *noise.gaussian.fields
     return Operator(reads, {DEVIATION.name: "float32"}, 0, functools.partial(_fill_deviations, curve, unit))
 
 
 def _fill_deviations(curve: Table, unit: float, source: Block, target: Block) -> None:
-    factors = unit * np.exp2((np.arange(256) - EVEN) / CODES_AN_OCTAVE)
+    factors = unit * _FACTORS
     for z in target.planes:
         factor = factors[source.plane(MAP.name, z)] if MAP.name in source.fields else unit
         np.multiply(curve(source.plane(U.name, z)), factor, out=target.plane(DEVIATION.name, z))

@@ -1,4 +1,4 @@
-"""The local estimate: in each small patch, keep the principal components that stand out from the noise.
+"""Splits each small patch of a series into the principal components that stand out, and the noise.
 
 They are kept whole and not shrunk, so that a signal that is found keeps its size (compare M. Gavish and
 D. L. Donoho, 2014, on hard thresholds; J. V. Manjón and others, 2013, on overlapping patches).
@@ -13,16 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eaad_filters.calculus.algebra import eigenvectors, lower_gram, padded, product
 from eaad_filters.compiler.jit.kernel import kernel
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.algebra import eigenvectors, lower_gram, padded, product
-from eaad_filters.methods.series.noise import SharedNoise
+from eaad_filters.noise.model.shared import SharedNoise
 
 _VOXELS = 216
 _MARGIN = 1.05
 """The largest eigenvalue of pure noise strays beyond its edge by a few percent."""
 _AT_ONCE = 16
-_TAPER = 2.0
 
 
 @dataclass(frozen=True)
@@ -69,22 +68,6 @@ def patches(frames: np.ndarray, noise: SharedNoise, threads: Threads, overlap: i
     yield from threads.map(work, (np.add.outer(each, within) for each in batches))
 
 
-def local_estimate(frames: np.ndarray, noise: SharedNoise, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
-    """The estimate [z, y, x, frame], and the energy of the noise left at each voxel, both weighted."""
-    count, *shape = frames.shape
-    sums, totals, left = (np.zeros(each, np.float32) for each in ((*shape, count), shape, shape))
-    tapers = (np.kaiser(side, _TAPER) for side in patch_sides(frames.shape[1:]))
-    window = functools.reduce(np.multiply.outer, tapers).astype(np.float32).ravel()
-    for batch in patches(frames, noise, threads, 2):
-        passed = batch.passed.sum(axis=1)
-        energies = passed + batch.fitted * (count - passed)
-        tallies = sums.reshape(-1, count), totals.reshape(-1), left.reshape(-1)
-        _add_up(batch.places, batch.means, batch.kept, window, energies, *tallies)
-    totals[totals == 0] = 1
-    sums /= totals[..., np.newaxis]
-    return sums, left / totals
-
-
 def _truncate(
     frames: np.ndarray, weights: np.ndarray, edges: np.ndarray, clumping: float, places: np.ndarray
 ) -> Patches:
@@ -117,25 +100,3 @@ def _gather(
             for frame in range(len(frames)):
                 row[frame] = (row[frame] - mean) * weight
             means[patch, voxel] = mean * weight
-
-
-@kernel
-def _add_up(
-    places: np.ndarray,
-    means: np.ndarray,
-    kept: np.ndarray,
-    window: np.ndarray,
-    energies: np.ndarray,
-    sums: np.ndarray,
-    totals: np.ndarray,
-    left: np.ndarray,
-) -> None:
-    """A patch counts for less, the more noise it has kept."""
-    for patch in range(len(places)):
-        for voxel in range(places.shape[1]):
-            at, weight = places[patch, voxel], window[voxel] / energies[patch]
-            own, row, mean = sums[at], kept[patch, voxel], means[patch, voxel]
-            for frame in range(sums.shape[1]):
-                own[frame] += (row[frame] + mean) * weight
-            totals[at] += weight
-            left[at] += window[voxel]

@@ -1,4 +1,4 @@
-"""The noise that all frames of a chunk share, once each is stabilised and scaled."""
+"""The noise of a series: a map and a spectrum that all frames share, and each one's own curve and level."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from eaad_filters.noise.model.noise import Noise
 from eaad_filters.noise.model.spectrum import Spectrum, transformed
+from eaad_filters.noise.model.stabiliser import Stabiliser
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,12 @@ class SharedNoise:
     live: np.ndarray
     """Which voxels were measured. The others take no part."""
     spectrum: Spectrum = field(default_factory=Spectrum)
+
+    @classmethod
+    def of(cls, noise: Noise, live: np.ndarray) -> SharedNoise:
+        """As one volume has shown it."""
+        logs = noise.map.at([*map(range, live.shape)]) if noise.map else np.zeros(live.shape)
+        return cls((noise.level * np.exp2(logs, dtype=float)).astype(np.float32), live, noise.spectrum)
 
     @property
     def weights(self) -> np.ndarray:
@@ -38,6 +46,23 @@ class SharedNoise:
         trials = variances.max() * (1 + np.geomspace(0.02, 300, 96))
         pull = (variances / (trials[:, np.newaxis] - variances)).mean(axis=1)
         return (trials * (frames + np.multiply.outer(voxels, pull))).min(axis=-1)
+
+
+@dataclass(frozen=True)
+class SeriesNoise:
+    """Beside what they share, it has an entry for each frame."""
+
+    shared: SharedNoise
+    stabilisers: list[Stabiliser | None]
+    levels: np.ndarray
+    """The factor on the shared deviation, once the frame is stabilised."""
+    clean: np.ndarray
+    """True for a frame that has no noise, though the others have."""
+
+    def deviation(self, frame: int, result: np.ndarray) -> np.ndarray:
+        """In grey levels, given the frame's result."""
+        stabiliser = self.stabilisers[frame]
+        return self.shared.deviation * self.levels[frame] * (stabiliser.widths()(result) if stabiliser else 1)
 
 
 def _from_lags(side: int, lags: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Looks at a denoised chunk for what the user should be told: lost structure, and movement."""
+"""Finds out whether the frames of a series move against each other."""
 
 from __future__ import annotations
 
@@ -7,38 +7,13 @@ import functools
 import numpy as np
 from scipy import fft, ndimage
 
-from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.methods.series.patches import patch_sides
+from eaad_filters.noise.measure.patches import patch_sides
 
-_EDGE_SHARE = 0.1
-_LEAST_VOXELS = 5000
 _COMPARED_VOXELS = 2**15
 _LEAST_SIDE = 8
 _DETAIL = 5
 _ALIKE, _BETTER = 0.5, 0.1
 """The correlation that a shifted frame must reach, and by how much it must exceed the unshifted one's."""
-
-
-def power_removed(before: np.ndarray, after: np.ndarray, noise: SharedNoise) -> list[float]:
-    """Its sum and number of voxels at the result's steepest edges, and the same elsewhere."""
-    sums, weights = np.zeros(4), noise.weights[noise.live]
-    for old, new in zip(before, after, strict=True):
-        slopes = np.sum(
-            [np.gradient(new, axis=axis) ** 2 for axis in range(3) if new.shape[axis] > 1], axis=0
-        )
-        steepness, powers = slopes[noise.live] * weights**2, np.square((old - new)[noise.live] * weights)
-        # What is left of coarse noise has slopes too, but gentle ones.
-        steep = steepness > max(np.quantile(steepness[::7], 1 - _EDGE_SHARE), 0.25)
-        sums += powers[steep].sum(dtype=float), steep.sum(), powers[~steep].sum(dtype=float), (~steep).sum()
-    return sums.tolist()
-
-
-def residual_structure(sums: np.ndarray) -> float:
-    """From the total of `power_removed`. As for one volume, noise alone gives at most 1."""
-    at_edges, edges, elsewhere, others = sums.tolist()
-    if not elsewhere or edges + others < _LEAST_VOXELS:
-        return 1.0
-    return round(1 + (at_edges * others / elsewhere - edges) / (_EDGE_SHARE * (edges + others)), 3)
 
 
 def movement(frames: np.ndarray, live: np.ndarray) -> float:

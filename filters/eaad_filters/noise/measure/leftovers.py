@@ -7,21 +7,18 @@ patches through it finds more of the signal, and so a lower level.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from eaad_filters.calculus.algebra import product
+from eaad_filters.calculus.components import Components
 from eaad_filters.calculus.cosines import SIDE, dct_basis
 from eaad_filters.core.threads import Threads
-from eaad_filters.methods.series.algebra import product
-from eaad_filters.methods.series.components import Components
-from eaad_filters.methods.series.noise import SharedNoise
-from eaad_filters.methods.series.patches import patches
+from eaad_filters.noise.measure.curve import Curve
+from eaad_filters.noise.measure.patches import patches
+from eaad_filters.noise.model.shared import SharedNoise
 from eaad_filters.noise.model.spectrum import LEAST_VARIANCE, Spectrum
-
-Variance = Callable[[np.ndarray], np.ndarray]
 
 _SAMPLES = 1500
 """Behind each voxel of the map, which makes it good to 2%."""
@@ -80,23 +77,13 @@ def _deviation_of(
     return _smooth_deviation(np.square(samples).sum(axis=0) * usable / overlap, counts / overlap, live)
 
 
-@dataclass(frozen=True)
-class Leftovers:
-    noise: SharedNoise
-    curves: list[Variance | None]
-    """For each channel, the variance at each intensity up to a factor; None if it is level."""
-
-
 def look_at_patches(
     frames: np.ndarray, noise: SharedNoise, threads: Threads, channels: np.ndarray | None = None
-) -> Leftovers:
-    """`channels` numbers each frame's, if their curves are wanted."""
+) -> tuple[SharedNoise, dict[int, Curve]]:
+    """With each frame's channel, it also gives the curves of those whose noise follows the intensity."""
     squares, counts = np.zeros((2, *frames.shape[1:]), np.float32)
-    tallies = (
-        []
-        if channels is None
-        else [_Tally(frames, noise.live, channels == each) for each in np.unique(channels)]
-    )
+    numbers = [] if channels is None else np.unique(channels).tolist()
+    tallies = {each: _Tally(frames, noise.live, channels == each) for each in numbers}
     for batch in patches(frames, noise, threads, 1):
         live, deviation = noise.live.flat[batch.places], noise.deviation.flat[batch.places][..., np.newaxis]
         shares = (1 - batch.passed).clip(0) * (1 - batch.fitted[:, np.newaxis])
@@ -106,12 +93,13 @@ def look_at_patches(
         np.add.at(
             counts.reshape(-1), batch.places.ravel(), (live * shares.sum(axis=1, keepdims=True)).ravel()
         )
-        for tally in tallies:
+        for tally in tallies.values():
             levels = (kept + batch.means[..., np.newaxis]) * deviation
             for at, own in enumerate(live):
                 tally.add(levels[at, own], energies[at, own], shares[at])
     deviation = _smooth_deviation(squares, counts, noise.live) if squares.any() else noise.deviation
-    return Leftovers(SharedNoise(deviation, noise.live, noise.spectrum), [each.curve() for each in tallies])
+    curves = {channel: curve for channel, tally in tallies.items() if (curve := tally.curve())}
+    return SharedNoise(deviation, noise.live, noise.spectrum), curves
 
 
 def spectrum_of(samples: np.ndarray, live: np.ndarray) -> Spectrum:
@@ -160,7 +148,7 @@ class _Tally:
         ]
         self._rows.append(np.array(sums))
 
-    def curve(self) -> Variance | None:
+    def curve(self) -> Curve | None:
         """Fits the table as a level for each patch times a variance for each intensity."""
         counts, energies, levels = np.stack(self._rows, axis=1)
         filled = (counts.sum(axis=0) >= _LEAST_IN_BIN) & (energies.sum(axis=0) > 0)
@@ -174,16 +162,11 @@ class _Tally:
             weights = 1 / own[own > 0, np.newaxis]
             variances = (energies[own > 0] * weights).sum(axis=0) / counts[own > 0].sum(axis=0).clip(1e-9)
             variances = variances.clip(variances.max() / _MOST_RATIO**2)
-        slack = np.exp(3 * np.sqrt(2 / counts.sum(axis=0)))
-        if (variances / slack).max() < _FLAT * (variances * slack).min():
+        errors = np.sqrt(2 / counts.sum(axis=0))
+        if (variances * np.exp(-3 * errors)).max() < _FLAT * (variances * np.exp(3 * errors)).min():
             return None
-        middle = len(knots) // 2
-        rise = (
-            max((variances[-1] - variances[middle]) / (knots[-1] - knots[middle]), 0)
-            if middle < len(knots) - 1
-            else 0
-        )
-        return lambda at: np.interp(at, knots, variances) + rise * np.maximum(at - knots[-1], 0)
+        variances *= energies.sum() / (counts.sum(axis=0) * variances).sum()
+        return Curve(knots.round(5), (np.log2(variances) / 2).round(5), np.hypot(errors, 0.02).round(5))
 
 
 def _smooth_deviation(squares: np.ndarray, counts: np.ndarray, live: np.ndarray) -> np.ndarray:
