@@ -1,8 +1,9 @@
-"""Whole `diffuse` and `denoise` commands, first and warm: now, as AVX2 code, and in the first release."""
+"""Whole `diffuse` and `denoise` commands, first and warm: now, as AVX2 code, and in the latest release."""
 
 from __future__ import annotations
 
 import io
+import os
 import shutil
 import subprocess
 import tarfile
@@ -11,7 +12,7 @@ from pathlib import Path
 from benchmarks.common import print_table, run_command
 from eaad_filters.compiler.jit.processor import fitting_lanes
 
-RELEASE = "cf20c87"
+RELEASE = "f6cc814"
 AVX2 = {"NUMBA_CPU_NAME": "haswell"}
 """The release knows only this name for EAAD_CPU."""
 
@@ -32,7 +33,8 @@ def unpack_release(folder: Path) -> dict[str, str] | None:
         return None
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-    return {"PYTHONPATH": str(folder)}
+    roots = (folder / name for name in ("", "filters", "io_formats", "configs"))
+    return {"PYTHONPATH": os.pathsep.join(map(str, roots))}
 
 
 def whole_commands(folder: Path, peer_seconds: float) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -18,22 +19,13 @@ import eaad
 from benchmarks.common import BRAINWEB, print_table
 from benchmarks.instruments import INSTRUMENTS, cached_scan, local_deviation
 from benchmarks.real_cases import case_rows, denoised
+from benchmarks.real_maps import HEADINGS, map_rows, sphere_row
+from benchmarks.real_pairs import BASELINES, read_pair
 from benchmarks.real_told import told
 
 BLOCK = np.s_[0:96, 60:156, 42:138]
 """Of BrainWeb: air, scalp, cortex and a ventricle."""
-REPEATS = {
-    "mri_3t_epi_sphere": 1.0,
-    "mri_asl_perfusion": 1.5,
-    "mri_brain_fmri": 0.0,
-    "mri_spine_epi": -2.9,
-    "calcium_xyt": 6.4,
-    "confocal_hazelnut": 8.8,
-    "synchrotron_ct": 17.2,
-}
-"""With the gain of eaad's first release, which none may fall far below."""
-SCORED_IN_FOREGROUND = "mri_3t_epi_sphere", "mri_brain_fmri", "mri_spine_epi"
-TABLES = "instruments", "repeats", "cases"
+TABLES = "instruments", "repeats", "maps", "cases"
 OURS, TOLD = "eaad", "engine told the truth"
 
 Trials = Iterator[np.ndarray]
@@ -106,32 +98,22 @@ def instrument_scores(name: str, body: np.ndarray, cache: Path, peers: dict[str,
     }
 
 
-def repeat_scores(name: str, folder: Path, peers: dict[str, Peer]) -> dict[str, float]:
-    """The error of f is mean((f(a) − b)²) − mean((a − b)²)/2, averaged with a and b swapped."""
-    pair = [eaad.read(folder / f"{name}_{half}.nii.gz") for half in "ab"]
-    pair = [each.with_data(each.data.astype(np.float32)) for each in pair]
-    a, b = (each.data for each in pair)
-    scored = np.ones(a.shape, bool)
-    if name in SCORED_IN_FOREGROUND:
-        mean = ndimage.gaussian_filter((a + b) / 2, 1.5)
-        scored = (mean > 0.15 * np.percentile(mean, 99)) & (a != 0) & (b != 0)
-    before = mean_square((a - b)[scored]) / 2
-
-    def gain(of_a: np.ndarray, of_b: np.ndarray) -> float:
-        return decibels(
-            before, (mean_square((of_a - b)[scored]) + mean_square((of_b - a)[scored])) / 2 - before
-        )
-
-    deviation = local_deviation((a - b) ** 2 / 2, 3)
-    noise = (a - b) / (np.float32(np.sqrt(2)) * deviation)
+def repeat_scores(name: str, data: Path, peers: dict[str, Peer]) -> dict[str, float]:
+    pair = read_pair(data, name)
+    deviation = local_deviation(pair.noise**2, 3)
+    noise = pair.noise / deviation
     scores = {
-        OURS: gain(*(denoised(each, bias="keep") for each in pair)),
-        "first release": REPEATS[name],
-        TOLD: best(map(gain, *(told(each.data, deviation, noise, each.spacing) for each in pair))),
-        "eaad, given a repeat": gain(*(given_a_repeat(each, (a - b) / 2**0.5) for each in pair)),
+        OURS: pair.gain(*(denoised(each, bias="keep") for each in pair.inputs)),
+        TOLD: best(
+            map(pair.gain, *(told(each.data, deviation, noise, each.spacing) for each in pair.inputs))
+        ),
+        "eaad, given a repeat": pair.gain(*(given_a_repeat(each, pair.noise) for each in pair.inputs)),
     }
+    if pair.own_share == 1:  # only one slice's noise is known
+        scores |= dict.fromkeys([*scores][1:], np.nan)
     return scores | {
-        peer: best(map(gain, *(run(each, deviation) for each in pair))) for peer, run in peers.items()
+        peer: best(map(pair.gain, *(run(each, deviation) for each in pair.inputs)))
+        for peer, run in peers.items()
     }
 
 
@@ -172,20 +154,28 @@ def measure_instruments(data: Path, cache: Path, peers: dict[str, Peer], only: s
 
 
 def measure_repeats(data: Path, peers: dict[str, Peer], only: str) -> None:
-    scores = {name: repeat_scores(name, data / "repeats", peers) for name in REPEATS if only in name}
+    scores = {name: repeat_scores(name, data, peers) for name in BASELINES if only in name}
     if not scores:
         return
-    print_scores("Real repeats: estimated gain in dB", scores)
+    print_scores("Real pairs: estimated gain in dB", {Path(name).name: row for name, row in scores.items()})
     gains = {name: row[OURS] for name, row in scores.items()}
-    # The estimate for synchrotron_ct is rough, as its error is a tiny share of the noise.
-    margin = min(gains[name] - REPEATS[name] + (1 if name == "synchrotron_ct" else 0.3) for name in gains)
+    # A large gain is estimated roughly, as the error is a tiny share of the noise.
+    margin = min(
+        gain - BASELINES[name] + (1 if BASELINES[name] > 15 else 0.2) for name, gain in gains.items()
+    )
     print()
     print_target("none harmed", min(gains.values()), min(gains.values()) >= 0)
     print_target(
-        "none over 0.3 dB below the first release (synchrotron_ct: 1); least margin", margin, margin >= 0
+        "none over 0.2 dB below version 0.2 (1 dB where it gained 15); least margin", margin, margin >= 0
     )
-    if mri := [gain for name, gain in gains.items() if name.startswith("mri")]:
-        print_target("MRI gains 1.3 dB on average", np.mean(mri), np.mean(mri) >= 1.3)
+
+
+def measure_maps(data: Path, only: str) -> None:
+    print_table("Real scans: factors in the noise map of tissue", HEADINGS, map_rows(data, only))
+    if only in "pet_nema":
+        print_table(
+            "Grain that is left", ["", "spheres", "background", "background's mean"], [sphere_row(data)]
+        )
 
 
 def main() -> None:
@@ -195,11 +185,12 @@ def main() -> None:
         "--cache", type=Path, default=Path("out/instruments"), help="where simulations are kept"
     )
     parser.add_argument("--table", choices=TABLES, action="append", help="only this one; repeatable")
-    parser.add_argument("--only", default="", metavar="TEXT", help="only instruments and repeats so named")
+    parser.add_argument("--only", default="", metavar="TEXT", help="only instruments and scans so named")
     parser.add_argument(
         "--peers", choices=("all", "blur", "none"), default="all", help="ANTs and DIPY are slow"
     )
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
     if not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder; docs/benchmarks.md lists the volumes it must hold")
     tables, peers = arguments.table or TABLES, chosen_peers(arguments.peers)
@@ -207,6 +198,8 @@ def main() -> None:
         measure_instruments(arguments.data, arguments.cache, peers, arguments.only)
     if "repeats" in tables:
         measure_repeats(arguments.data, peers, arguments.only)
+    if "maps" in tables:
+        measure_maps(arguments.data, arguments.only)
     if "cases" in tables:
         headings = ["file", "figure", "input", OURS, "mark", ""]
         print_table("Traps", headings, case_rows(arguments.data.parent / "cases" / "noise"))

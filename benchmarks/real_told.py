@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from eaad_filters.calculus.cosines import SIDE
 from eaad_filters.compiler.fields import U
 from eaad_filters.core.grid import Grid
 from eaad_filters.methods.patches import dct_nlm
@@ -49,7 +50,7 @@ def _correlation(noise: np.ndarray) -> list[list[float]]:
 
 
 def _block_variances(noise: np.ndarray) -> np.ndarray:
-    sides = [min(size, spectrum.SIDE) for size in noise.shape]
+    sides = [min(size, SIDE) for size in noise.shape]
     blocks = np.lib.stride_tricks.sliding_window_view(noise, sides)[::7, ::7, ::7]
     variances = np.square(fft.dctn(blocks, axes=(3, 4, 5), norm="ortho")).mean(axis=(0, 1, 2), dtype=float)
     return np.maximum(variances / variances.mean(), spectrum.LEAST_VARIANCE)

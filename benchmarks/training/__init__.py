@@ -1,1 +1,1 @@
-"""Makes the weights of the three networks: `gauge`, `blend` and `refiner`. Each module trains one."""
+"""Makes the weights of the three networks: `estimator`, `blend` and `refiner`. Each module trains one."""

@@ -1,7 +1,7 @@
 """Clean volumes under random noise, with the noise's true level and spectrum.
 
 These are statistical families, and no model of any one instrument. The benchmarks have simulators of their
-own.
+own. A real volume's own noise is never more than half of what is added, and counts towards the true level.
 """
 
 from __future__ import annotations
@@ -9,193 +9,227 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage, special, stats
+from scipy import ndimage, special
 
+from benchmarks.training.anatomy import (
+    any_signal,
+    body_in_air,
+    phantom_object,
+    regular_pattern,
+    tissue,
+)
 from benchmarks.training.scenes import Shape, between
 from benchmarks.training.signals import Signal, Signals
-from benchmarks.training.spectra import Colouring, smooth_field
+from benchmarks.training.spectra import Colouring, smooth_field, white
+from eaad_filters.noise.model.stabiliser import Stabiliser
 
-FAINTEST = 0.002
+FAINTEST = 0.001
 """Of the signal's deviation. Less noise than this counts as none."""
+_MOST_OWN = 0.5
 
 
 @dataclass(frozen=True)
 class Corrupted:
+    """Before any floor or clipping, the standard deviation is `strength` times `curve`, and `extra`."""
+
     values: np.ndarray
-    expected: np.ndarray
-    variance: np.ndarray
-    """Of the values, over `strength` squared."""
+    noise: np.ndarray
+    """Of deviation 1, with the true spectrum."""
     strength: np.ndarray
-    """The part of the standard deviation that depends on position."""
-    noisy: bool = True
-    rounded: bool = False
+    """The part that depends on position."""
+    curve: np.ndarray | float = 1.0
+    """The part that depends on the intensity."""
+    extra: np.ndarray | float = 0.0
+    """White noise on top, from rounding or from a real volume."""
+    quiet: np.ndarray | float = 0.0
+    """1 on the quiet side of a step in the strength."""
+    slices: np.ndarray | float = 1.0
+    """The part of the strength by which slices differ at random."""
     kept: np.ndarray | None = None
     """Where a mask has not set the values to zero."""
+    noisy: bool = True
 
 
 def corrupted(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
-    if rng.random() < 0.06 and min(shape[1:]) >= 32:
+    if rng.random() < 0.05 and min(shape[1:]) >= 32:
         return _enlarged(rng, signals, shape, thickness)
-    if rng.random() < (0.22 if thickness > 1 else 0.05):
-        return _coarse(rng, signals, shape, thickness)
-    signal = _varied(rng, signals, shape, thickness)
-    if rng.random() < 0.06:
+    if rng.random() < (0.3 if thickness > 1 else 0.16):
+        return _head_scan(rng, signals, shape, thickness)
+    signal, chance = any_signal(rng, signals, shape, thickness), rng.random()
+    if chance < 0.05:
         return _sparse(rng, signal)
-    if rng.random() < 0.09:
+    if chance < 0.12:
         return _clean(rng, signal)
-    if rng.random() < 0.13 and min(shape[1:]) >= 32:
-        return _embodied(rng, signal, thickness)
-    contrast = (
-        between(rng, 0.7, 25)
-        if rng.random() < 0.6
-        else between(rng, 0.15, 10)
-        if rng.random() < 0.4
-        else between(rng, 15, 200)
-    )
-    clean = signal.values * min(contrast, 0.6 / max(signal.own_noise, 1e-6)) * (rng.random() > 0.015)
-    if rng.random() < 0.12 and shape[0] > 1:
+    if chance < 0.29 and min(shape[1:]) >= 32:
+        return _transmission(rng, signals.draw(rng, shape, thickness, head=True) if chance < 0.17 else signal)
+    if chance < 0.37:
+        return _emission(rng, signal, thickness)
+    low, high = [(0.7, 25), (0.15, 10), (15, 200)][rng.choice(3, p=[0.62, 0.2, 0.18])]
+    signal = _scaled(signal, between(rng, low, high) * (rng.random() > 0.015))
+    if rng.random() < 0.1 and shape[0] > 1:
         # What stays from plane to plane is structure, as in rings or a film.
         flat = (1, *shape[1:])
-        still = (
-            _tissue(rng, flat, 1) if rng.random() < 0.4 else Colouring(rng, flat, 1, 0.3)(_white(rng, flat))
-        )
-        clean = clean + between(rng, 0.1, 3) * (still - still.min())
+        still = tissue(rng, flat, 1) if rng.random() < 0.4 else Colouring(rng, flat, 1, 0.3)(white(rng, flat))
+        signal = replace(signal, values=signal.values + between(rng, 0.1, 3) * (still - still.min()))
+    family = rng.choice(
+        [_additive, _magnitude, _growing, _counts, _speckle], p=[0.41, 0.17, 0.13, 0.16, 0.13]
+    )
     colouring = Colouring(rng, shape, thickness, white_share=0.36)
     if rng.random() < 0.6:
-        clean = colouring.blurred(clean)
-    family = rng.choice([_additive, _magnitude, _counts, _speckle], p=[0.52, 0.19, 0.13, 0.16])
-    found = family(rng, clean, _strength(rng, shape, thickness), colouring)
-    if rng.random() < 0.08 / thickness:
-        found = _suppressed(rng, found, signal)
-    if rng.random() < 0.1 and family is not _counts:
+        signal = replace(signal, values=colouring.blurred(signal.values))
+    found = family(rng, signal, colouring, _unevenness(rng, signal, thickness))
+    if rng.random() < 0.06 and family in (_additive, _magnitude):
+        found = _dimmed(rng, found, signal)
+    if rng.random() < (0.15 if family is _additive else 0.05):
         found = _clipped(rng, found)
     if rng.random() < 0.3:
-        found = _rounded(
-            found, between(rng, 0.1, 1.5) * np.sqrt(np.median(found.variance * found.strength**2))
-        )
+        found = _rounded(found, between(rng, 0.1, 1.5) * np.median(found.curve * found.strength))
     if rng.random() < 0.04:  # hot voxels, which are no part of the noise's level
         found.values[rng.random(shape) < between(rng, 1e-5, 1e-3)] += between(rng, 10, 1000)
-    return _masked(rng, found, signal, thickness) if rng.random() < 0.26 else found
+    return _masked(rng, found, signal, thickness) if rng.random() < 0.22 else found
 
 
-def _coarse(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
-    """A body in air, in large voxels and with weak noise. Its finest texture may be stronger than that."""
-    if rng.random() < 0.75:
-        signal = signals.draw(rng, shape, thickness, coarse=True)
+def lookalike(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
+    """Structure that passes for noise, and noise that passes for structure."""
+    chance = rng.random()
+    if chance < 0.15 and min(shape[1:]) >= 16:
+        return _enlarged(rng, signals, shape, thickness, order=0)
+    if chance < 0.4:
+        signal = regular_pattern(rng, shape) if rng.random() < 0.7 else phantom_object(rng, shape, thickness)
+        if rng.random() < 0.45:
+            return _clean(rng, signal)
+        signal, colouring = _scaled(signal, between(rng, 1, 60)), Colouring(rng, shape, thickness, 0.5)
+        return _additive(rng, signal, colouring, _unevenness(rng, signal, thickness))
+    if chance > 0.6:  # white noise on top of a scanner's, whose variances must add
+        found = _head_scan(rng, signals, shape, thickness)
+        level = np.float32(between(rng, 0.4, 2.5) * np.quantile(found.strength, 0.7))
+        values, extra = found.values + level * white(rng, shape), np.hypot(found.extra, level)
+        return replace(found, values=values, extra=extra)
+    if chance < 0.48:  # hardly anything but a background
+        signal = _scaled(any_signal(rng, signals, shape, thickness), between(rng, 2, 40))
+        ground = np.quantile(signal.values, rng.uniform(0.9, 1))
+        signal = replace(signal, values=(signal.values - ground).clip(0))
     else:
-        outline = smooth_field(rng, shape, thickness, between(rng, 50, 150))
-        outline = (outline - np.quantile(outline, rng.uniform(0.3, 0.7))) * between(rng, 5, 30)
-        signal = Signal(2 * outline.clip(0, 1) * np.exp(0.3 * smooth_field(rng, shape, 1, 80)))
-    values = signal.values
-    for texture in (_tissue, _specks):
-        if rng.random() < 0.5:
-            values = values * np.exp(between(rng, 0.015, 0.15) * texture(rng, shape, thickness))
-    colouring = Colouring(rng, shape, thickness, white_share=0.6)
-    clean = colouring.blurred(values) * min(between(rng, 6, 600), 2 / max(signal.own_noise, 1e-6))
-    found = _magnitude(rng, clean, _strength(rng, shape, thickness) ** 0.7, colouring)
+        signal = _scaled(phantom_object(rng, shape, thickness), between(rng, 2, 200))
+    colouring = Colouring(rng, shape, thickness, 0.65, Colouring.OF_MRI)
+    found = _magnitude(rng, signal, colouring, _unevenness(rng, signal, thickness, share=0.7))
+    return _rounded(found, between(rng, 0.1, 1)) if rng.random() < 0.5 else found
+
+
+def _scaled(signal: Signal, contrast: float) -> Signal:
+    """In units of the noise."""
+    contrast = min(contrast, _MOST_OWN / max(signal.own_noise, 1e-6))
+    return Signal(signal.values * np.float32(contrast), signal.own_noise * contrast)
+
+
+def _head_scan(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
+    """A magnitude, whose background the scanner may have dimmed or set to zero."""
+    if rng.random() < 0.6:
+        signal = _scaled(body_in_air(rng, signals, shape, thickness), between(rng, 3, 250))
+    else:
+        signal = _scaled(signals.draw(rng, shape, thickness, head=True), between(rng, 1.5, 40))
+    colouring = Colouring(rng, shape, thickness, white_share=0.4, families=Colouring.OF_MRI)
+    signal = replace(signal, values=colouring.blurred(signal.values))
+    uneven = _unevenness(rng, signal, thickness, share=0.6)
+    if rng.random() < 0.25:  # coils see least of the middle
+        depth = ndimage.uniform_filter(
+            np.float32(_outline(rng, signal)), min(shape[1:]) // 2, mode="constant"
+        )
+        uneven = replace(
+            uneven, strength=uneven.strength * between(rng, 1.2, 3) ** (depth / (depth.max() + 0.01))
+        )
+    found = _magnitude(rng, signal, colouring, uneven)
+    found = _dimmed(rng, found, signal) if rng.random() < 0.22 else found
     found = _rounded(found, between(rng, 0.1, 2)) if rng.random() < 0.5 else found
-    return _masked(rng, found, signal, thickness) if rng.random() < 0.2 else found
+    return _masked(rng, found, signal, thickness) if rng.random() < 0.35 else found
 
 
-def _embodied(rng: np.random.Generator, signal: Signal, thickness: float) -> Corrupted:
-    """A body whose noise is stronger than that around it, and grows with the depth below its surface."""
+def _transmission(rng: np.random.Generator, signal: Signal) -> Corrupted:
+    """A body in CT, whose noise is stronger than that around it, and streaked along the longest paths."""
     shape = signal.values.shape
-    sides = np.array([shape[0] * 9, *[np.mean(shape[1:])] * 2]) * rng.uniform(0.25, 0.8, 3)
-    places = np.ix_(*(np.arange(size) - size * rng.uniform(0.2, 0.8) for size in shape))
-    depth = np.float32(1 - np.sqrt(sum((at / side) ** 2 for at, side in zip(places, sides, strict=True))))
-    body = (depth * sides[1] / between(rng, 0.8, 3)).clip(0, 1).astype(np.float32)
-    contrast = min(between(rng, 0.7, 25), 0.6 / max(signal.own_noise, 1e-6))
-    clean = body * (signal.values * contrast + between(rng, 1, 150))
-    if rng.random() < 0.75:
-        colouring, strength = Colouring.of_rays(rng, body)
-        clean = ndimage.gaussian_filter(clean, rng.uniform(0, 0.9) * np.array([0, 1, 1]))
-        found = _additive(rng, clean, strength, colouring)
-    else:
-        colouring = Colouring(rng, shape, thickness, white_share=0.5)
-        strength = np.float32(between(rng, 1.3, 4) ** ndimage.uniform_filter(depth.clip(0), 9))
-        found = _magnitude(rng, colouring.blurred(clean), strength, colouring)
+    body, signal = _body(rng, shape), _scaled(signal, between(rng, 0.5, 20))
+    clean = body * (signal.values + between(rng, 1, 150))
+    colouring, strength = Colouring.of_rays(rng, body)
+    clean = ndimage.gaussian_filter(clean, rng.uniform(0, 0.9) * np.array([0, 1, 1]))
+    slices = _slice_levels(rng, shape, 0.35 if shape[0] < 16 else 0.05)
+    if shape[0] < 16 and rng.random() < 0.3:  # slices that lie far apart
+        maps = [
+            smooth_field(rng, (1, *shape[1:]), 1, between(rng, 1, 2.5) * shape[1]) for _ in range(shape[0])
+        ]
+        strength = strength * np.exp(between(rng, 0.05, 0.3) * np.concatenate(maps))
+    noise, strength = colouring(white(rng, shape)), strength * slices
+    found = Corrupted(clean + strength * noise, noise, strength, extra=signal.own_noise * body, slices=slices)
+    if rng.random() < 0.3:  # air is at the end of the scale
+        found = replace(found, values=np.maximum(found.values, -rng.uniform(0, 1.5)))
     return _rounded(found, between(rng, 0.03, 0.5)) if rng.random() < 0.3 else found
 
 
-def _suppressed(rng: np.random.Generator, found: Corrupted, signal: Signal) -> Corrupted:
-    """A scanner may dim the background, and its noise with it."""
-    outline = ndimage.uniform_filter(signal.values, rng.choice([3, 5]))
-    dim = np.float32(outline < np.quantile(outline, rng.uniform(0.15, 0.6)))
-    factor = between(rng, 2, 30) ** -ndimage.uniform_filter(dim, rng.choice([1, 3, 5]))
-    return replace(
-        found,
-        values=found.values * factor,
-        expected=found.expected * factor,
-        strength=found.strength * factor,
+def _emission(rng: np.random.Generator, signal: Signal, thickness: float) -> Corrupted:
+    """Events in a body, under the blur of a reconstruction."""
+    shape = signal.values.shape
+    activity = signal.values + between(rng, 0.05, 60)
+    activity = activity * (_body(rng, shape) + between(rng, 0.0003, 0.3)) if rng.random() < 0.7 else activity
+    widths = between(rng, 0.6, 2.4) * np.array([rng.uniform(0.5, 1.1) / min(thickness, 2), 1, 1])
+    blur, typical = Colouring.of_blur(shape, widths), np.quantile(activity, 0.8)
+    unit = np.float32(max(between(rng, 0.03, 0.45) * typical, 2 * signal.own_noise))
+    clean = blur.blurred(activity) / unit
+    colouring = blur if rng.random() < 0.6 else blur.with_ramp(rng)
+    noise = colouring(white(rng, shape))
+    curve = (clean * unit / typical + 1e-3) ** rng.uniform(0.4, 0.8)
+    lean = (curve / clean.clip(1e-3)).clip(0.01, 0.7) * rng.random()  # a few events are skewed
+    strength = np.exp(0.25 * rng.random() * smooth_field(rng, shape, thickness, 2 * shape[1]))
+    values = clean + strength * curve * np.expm1(lean * noise - lean**2 / 2) / np.sqrt(
+        np.expm1(lean**2) + 1e-12
     )
+    found = Corrupted(values, noise, strength, curve)
+    return _stabilised(rng, found, clean) if rng.random() < 0.45 else found
+
+
+def _body(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+    sides = np.array([shape[0] * 9, *[np.mean(shape[1:])] * 2]) * rng.uniform(0.25, 0.8, 3)
+    places = np.ix_(*(np.arange(size) - size * rng.uniform(0.3, 0.7) for size in shape))
+    depth = np.float32(1 - np.sqrt(sum((at / side) ** 2 for at, side in zip(places, sides, strict=True))))
+    return np.float32(depth * sides[1] / between(rng, 0.8, 3)).clip(0, 1)
+
+
+def _outline(rng: np.random.Generator, signal: Signal) -> np.ndarray:
+    """True within the brighter part."""
+    smooth = ndimage.uniform_filter(signal.values, rng.choice([1, 3, 5, 7]))
+    some = smooth[:, ::3, ::3]
+    limit = max(np.quantile(some, rng.uniform(0.05, 0.5)), np.quantile(some, 0.95) * between(rng, 0.03, 0.5))
+    return smooth >= limit
+
+
+def _dimmed(rng: np.random.Generator, found: Corrupted, signal: Signal) -> Corrupted:
+    dim = ndimage.uniform_filter(np.float32(~_outline(rng, signal)), rng.choice([1, 3, 5]))
+    factor = between(rng, 1.5, 30) ** -dim
+    scaled = {name: getattr(found, name) * factor for name in ("values", "strength", "extra")}
+    return replace(found, **scaled, quiet=dim)
 
 
 def _masked(rng: np.random.Generator, found: Corrupted, signal: Signal, thickness: float) -> Corrupted:
     shape, chance = signal.values.shape, rng.random()
-    if chance < 0.25:
+    if chance < 0.2:
         kept = np.zeros(shape, bool)
         kept[
             tuple(slice(rng.integers(size // 3 + 1), size - rng.integers(size // 3 + 1)) for size in shape)
-        ] = True
+        ] = 1
+    elif chance < 0.8:
+        kept = _outline(rng, signal)
     else:
-        outline = signal.values if chance < 0.7 else smooth_field(rng, shape, thickness, between(rng, 15, 80))
-        outline = ndimage.uniform_filter(outline, rng.choice([1, 5]))
+        outline = smooth_field(rng, shape, thickness, between(rng, 15, 80))
         kept = outline >= np.quantile(outline[:, ::3, ::3], rng.uniform(0.1, 0.9))
-    step = (rng.random() < 0.7) * between(rng, 2, 1000) * np.sqrt(found.variance.mean())
-    return replace(found, values=found.values + step, expected=found.expected + step, kept=kept)
-
-
-def _varied(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Signal:
-    signal, chance = signals.draw(rng, shape, thickness), rng.random()
-    values = signal.values
-    if chance < 0.08:  # a few phases with sharp edges
-        edges = np.quantile(values[:, ::3, ::3], np.sort(rng.uniform(0.1, 0.97, rng.integers(1, 5))))
-        values = rng.random(len(edges) + 1).astype(np.float32)[np.digitize(values, edges)]
-        return Signal((values - values.min()) / max(values.std(), 1e-3))
-    if chance < 0.1:  # waves
-        values = values * rng.random() + smooth_field(rng, shape, 1, between(rng, 3, 20))
-    elif chance > 0.97:  # thin layers, with sharp or soft borders
-        slopes = rng.normal(0, 0.3, 3) + np.eye(3)[rng.integers(3)]
-        depth = np.tensordot(slopes, np.indices(shape), 1) + 3 * rng.random() * (values > np.median(values))
-        depth = (depth + smooth_field(rng, shape, 1, 60) - depth.min() + 9) / between(rng, 1.5, 6)
-        steps = np.floor(depth) + (depth % 1 * between(rng, 1, 30)).clip(max=1)
-        values = np.interp(steps, np.arange(256), rng.normal(size=256)).astype(np.float32)
-        return Signal((values - values.min()) / max(values.std(), 1e-3))
-    elif chance < 0.15 and shape[0] > 8:  # a film, which changes little from plane to plane
-        values = ndimage.zoom(values[:3], (shape[0] / 3, 1, 1), order=1)
-    values = values - values.min()
-    if rng.random() < 0.25:
-        texture = _tissue if rng.random() < 0.75 else _specks
-        values = values * np.exp(between(rng, 0.02, 0.3) * texture(rng, shape, thickness))
-    return Signal(values, signal.own_noise)
-
-
-def _tissue(rng: np.random.Generator, shape: Shape, thickness: float) -> np.ndarray:
-    """Texture at every scale down to the voxel, as coarse scans show.
-
-    Unlike noise it has no level spectrum.
-    """
-    cycles = np.meshgrid(*map(fft.fftfreq, shape[:2]), fft.rfftfreq(shape[2]), indexing="ij", sparse=True)
-    z, y, x = (np.float32(each) for each in cycles)
-    gain = (0.05**2 + (z / thickness) ** 2 + y**2 + x**2) ** -rng.uniform(0.35, 0.9)
-    first, second = (fft.irfftn(fft.rfftn(_white(rng, shape)) * gain, shape) for _ in range(2))
-    texture = first * np.exp(rng.uniform(0, 0.5) * second / second.std())
-    return (texture / texture.std()).clip(-5, 3)
-
-
-def _specks(rng: np.random.Generator, shape: Shape, thickness: float) -> np.ndarray:
-    """Pores, grains or small vessels. Their spectrum is level, but a few voxels hold most of it."""
-    specks = np.float32(rng.random(shape) < between(rng, 0.01, 0.4)) * np.exp(0.7 * _white(rng, shape))
-    specks = ndimage.gaussian_filter(specks, rng.uniform(0.2, 0.7) * np.array([1 / thickness, 1, 1]))
-    return ((specks - specks.mean()) / (specks.std() + 1e-9)).clip(max=8) * (-1, -1, 1)[rng.integers(3)]
+    step = (rng.random() < 0.5) * between(rng, 2, 1000) * np.mean(found.curve * found.strength)
+    return replace(found, values=found.values + step, kept=kept)
 
 
 def _clean(rng: np.random.Generator, signal: Signal) -> Corrupted:
-    """Rounding is all the noise it has, and hides what a real volume has of its own."""
-    values, ones = signal.values, np.ones(signal.values.shape, np.float32)
-    found = Corrupted(values, values, ones * max(FAINTEST, signal.own_noise / 2) ** 2, ones, noisy=False)
+    """Rounding is all the noise it has, and is coarse enough to hide what a real volume has of its own."""
+    values = signal.values
+    found = Corrupted(values, white(rng, values.shape), np.full_like(values, FAINTEST), noisy=False)
     if signal.own_noise or rng.random() < 0.25:
-        return _rounded(found, max(between(rng, 0.005, 0.3), 3 * signal.own_noise))
+        found = replace(found, extra=signal.own_noise)
+        return _rounded(found, max(between(rng, 0.005, 0.3), 12**0.5 / _MOST_OWN * signal.own_noise))
     return found
 
 
@@ -206,144 +240,179 @@ def _sparse(rng: np.random.Generator, signal: Signal) -> Corrupted:
         return _clean(rng, signal)
     unit = values[kept].std() + 1e-3
     values, own = np.minimum(values / unit, between(rng, 1, 20)), signal.own_noise / unit
-    if (chance := rng.random()) < 0.5:
-        found = _clean(rng, Signal(values, own))
-        return found if found.rounded or chance < 0.2 else _rounded(found, between(rng, 0.01, 1))
-    variance = max(between(rng, 0.01, 0.4), 2 * own) ** 2 * values ** rng.choice([1, 2])
-    noisy = values + np.sqrt(variance) * _white(rng, values.shape)
-    return Corrupted(noisy, values, variance + 1e-6, np.ones_like(values), kept=kept)
+    if rng.random() < 0.4:
+        return _clean(rng, Signal(values, own))
+    curve, noise = (
+        max(between(rng, 0.01, 0.4), 2 * own) * values ** rng.choice([0.5, 1]),
+        white(rng, values.shape),
+    )
+    return Corrupted(values + curve * noise, noise, np.ones_like(values), curve + 1e-3, own, kept=kept)
 
 
-def _strength(rng: np.random.Generator, shape: Shape, thickness: float) -> np.ndarray:
-    chance, strength = rng.random(), np.ones(shape, np.float32)
-    if chance <= 0.3:
-        field = smooth_field(rng, shape, thickness, between(rng, 20, 150))
-        strength = np.exp(between(rng, 0.08, 0.8) * (field - field.mean()))
-    if 0.3 < chance < 0.42:  # a peak, as in the middle of an accelerated scan
-        places = np.meshgrid(
-            *(np.arange(size) - rng.uniform(0, size) for size in shape), indexing="ij", sparse=True
+def _unevenness(rng: np.random.Generator, signal: Signal, thickness: float, share: float = 0.33) -> Corrupted:
+    """Only its strength, and what goes with that."""
+    shape, chance, quiet = signal.values.shape, rng.random(), 0.0
+    strength = np.ones(shape, np.float32)
+    if chance < share:
+        field = smooth_field(rng, shape, thickness, between(rng, 0.6, 4) * max(shape[1:]))
+        strength = np.exp(between(rng, 0.06, 0.7) * (field - field.mean()))
+    elif chance < share + 0.12:  # a peak, as in the middle of an accelerated scan
+        places = np.ix_(*(np.arange(size) - rng.uniform(0.1, 0.9) * size for size in shape))
+        width = between(rng, 0.1, 0.45) * max(shape[1:], default=1)
+        strength = 1 + between(rng, 0.5, 4) * np.exp(-sum(each**2 for each in places) / max(width, 6) ** 2)
+    elif chance < share + 0.16:  # a step, as between tiles or where a ratio was taken of nothing
+        outline = (
+            smooth_field(rng, shape, 1, 70) if rng.random() < 0.6 else -np.float32(_outline(rng, signal))
         )
-        strength = 1 + between(rng, 0.5, 4) * np.exp(
-            -sum(each**2 for each in places) / between(rng, 7, 25) ** 2
-        )
-    if 0.41 < chance < 0.45:  # a step, as between tiles or where a ratio was taken of nothing
-        outline, factor = smooth_field(rng, shape, 1, 70), between(rng, 1.3, 12) ** rng.choice([-1, 1])
-        strength = strength * np.where(outline < np.quantile(outline, rng.uniform(0.15, 0.6)), factor, 1)
-    return strength.astype(np.float32)
+        quiet = np.float32(outline <= np.quantile(outline, rng.uniform(0.2, 0.7)))
+        strength = between(rng, 1.5, 25) ** (1 - quiet)
+    slices = _slice_levels(rng, shape, 0.2 if thickness > 1 or shape[0] < 16 else 0.03)
+    strength = np.float32(strength * slices)
+    # No part may be so quiet that a real volume's own noise rules there.
+    strength *= max(signal.own_noise / _MOST_OWN / np.quantile(strength[:, ::4, ::4], 0.1), 1)
+    return Corrupted(
+        signal.values, signal.values, strength, extra=signal.own_noise, quiet=quiet, slices=slices
+    )
 
 
-def _white(rng: np.random.Generator, shape: Shape) -> np.ndarray:
-    return rng.standard_normal(shape, np.float32)
+def _slice_levels(rng: np.random.Generator, shape: Shape, chance: float) -> np.ndarray | float:
+    if rng.random() > chance:
+        return 1.0
+    return np.float32(np.exp(rng.normal(0, between(rng, 0.05, 0.6), (shape[0], 1, 1))))
 
 
-def _additive(rng, clean, strength, colouring) -> Corrupted:
-    noise, chance = colouring(_white(rng, clean.shape)), rng.random()
-    if chance < 0.15:  # skewed, heavy or light tails
+def _additive(rng, signal, colouring, uneven) -> Corrupted:
+    noise = colouring(white(rng, signal.values.shape))
+    if rng.random() < 0.15:  # skewed, heavy or light tails
         shaping = [np.exp(rng.uniform(-0.4, 0.4) * noise), np.sinh(0.6 * noise), special.ndtr(noise)]
         noise = shaping[rng.integers(3)]
         noise = (noise - noise.mean()) / max(noise.std(), 1e-9)
-    variance = np.ones(clean.shape, np.float32)
-    if rng.random() < 0.25:
-        lifted = clean + between(rng, 0.002, 2) * clean.mean() + 1e-3
-        power = rng.choice([1, 2, rng.uniform(-0.5, 2)])
-        # Speckle is strong. What is coarse, faint and in proportion to the signal is texture.
-        power = power if colouring.gain is None or clean.mean() < 5 else min(power, 1)
-        variance = (lifted / lifted.mean()) ** power
-    return Corrupted(clean + strength * np.sqrt(variance) * noise, clean, variance, strength)
+    return replace(uneven, values=signal.values + uneven.strength * noise, noise=noise)
 
 
-def _magnitude(rng, clean, strength, colouring) -> Corrupted:
-    coils = rng.choice([1, 2, 4, 8, 16] if colouring.gain is None else [1, 1, 1, 1, 2], p=[0.7] + [0.075] * 4)
-    amplitude = (clean + (rng.random() < 0.3) * between(rng, 0.3, 10)) / strength
-    if colouring.gain is None:
-        others = rng.chisquare(2 * coils - 1, clean.shape)
-    else:
-        others = sum(colouring(_white(rng, clean.shape)) ** 2 for _ in range(2 * coils - 1))
-    values = np.sqrt((amplitude + colouring(_white(rng, clean.shape))) ** 2 + others)
-    knots = np.linspace(0, 5, 60) ** 2
-    means = np.sqrt(2) * special.poch(coils, 0.5) * special.hyp1f1(-0.5, coils, -(knots**2) / 2)
-    expected = amplitude + np.interp(amplitude, knots, means - knots)
-    variance = np.interp(amplitude, knots, 2 * coils + knots**2 - means**2)
-    return Corrupted(values * strength, expected * strength, variance, strength)
-
-
-def _counts(rng, clean, strength, colouring) -> Corrupted:
-    lifted = clean + (rng.random() < 0.7) * between(rng, 0.01, 3) * clean.mean() + 1e-6
-    rate = (
-        lifted * min(lifted.mean(), 300 / lifted.mean())
-        if lifted.mean() > 0.2
-        else lifted + between(rng, 0.1, 5)
+def _growing(rng, signal, colouring, uneven) -> Corrupted:
+    clean, found = signal.values, _additive(rng, signal, colouring, uneven)
+    lifted = clean + between(rng, 0.002, 2) * clean.mean() + 1e-3
+    power = rng.choice([0.5, 1, rng.uniform(0.2, 1)])
+    # Speckle is strong. What is coarse, faint and in proportion to the signal is texture.
+    curve = (lifted / lifted.mean()) ** (
+        power if colouring.gain is None or clean.mean() < 5 else min(power, 0.5)
     )
-    counts, ones = rng.poisson(rate).astype(np.float32), np.ones(clean.shape, np.float32)
-    if rng.random() < 0.35:  # as they are once stabilised
-        knots, shift = np.linspace(0, 6, 80) ** 2, between(rng, 0.05, 1)
-        chances, roots = (
-            stats.poisson.pmf(np.arange(100), knots[:, None]),
-            2 * np.sqrt(np.arange(100) + shift),
+    found = replace(found, values=clean + found.strength * curve * found.noise, curve=curve)
+    return _stabilised(rng, found, clean) if rng.random() < 0.35 else found
+
+
+def _magnitude(rng, signal, colouring, uneven) -> Corrupted:
+    shape = signal.values.shape
+    coils = rng.choice([1, 2, 4, 8, 16] if colouring.gain is None else [1, 1, 1, 1, 2], p=[0.76] + [0.06] * 4)
+    amplitude = (signal.values + (rng.random() < 0.15) * between(rng, 0.3, 10)) / uneven.strength
+    if colouring.gain is None:
+        others = 2 * rng.standard_gamma(coils - 0.5, shape, np.float32)
+    else:
+        others = sum(colouring(white(rng, shape)) ** 2 for _ in range(2 * coils - 1))
+    noise = colouring(white(rng, shape))
+    return replace(uneven, values=np.sqrt((amplitude + noise) ** 2 + others) * uneven.strength, noise=noise)
+
+
+def _counts(rng, signal, colouring, uneven) -> Corrupted:
+    clean = signal.values
+    lifted = clean + (rng.random() < 0.7) * between(rng, 0.01, 3) * clean.mean() + 1e-6
+    gain = min(lifted.mean(), 300 / lifted.mean()) if lifted.mean() > 0.2 else 1
+    rate = lifted * gain + (lifted.mean() <= 0.2) * between(rng, 0.1, 5)
+    strays, read = np.float32(rng.poisson(rate) - rate), between(rng, 0.2, 3) * (rng.random() < 0.5)
+    strength, curve = np.ones_like(strays), np.sqrt(rate + read**2 + 1e-3)
+    noise = (strays + read * white(rng, clean.shape)) / curve
+    found = Corrupted(rate + curve * noise, white(rng, clean.shape), strength, curve, signal.own_noise * gain)
+    if rate.mean() > 1 and rng.random() < 0.35:
+        noise = colouring(noise.clip(-6, 6))
+        found = replace(
+            uneven, values=rate + uneven.strength * curve * noise, noise=noise, curve=curve, extra=found.extra
         )
-        means = chances @ roots
-        expected = 2 * np.sqrt(rate + shift) + np.interp(rate, knots, means - 2 * np.sqrt(knots + shift))
-        variance = np.interp(rate, knots, chances @ roots**2 - means**2)
-        return Corrupted(2 * np.sqrt(counts + shift), expected, variance, ones)
-    if rate.mean() < 1 or rng.random() < 0.5:
-        read = between(rng, 0.2, 3) * (rng.random() < 0.5)
-        return Corrupted(counts + read * _white(rng, clean.shape), rate, rate + read**2, ones)
-    noise = colouring((counts - rate) / np.sqrt(rate + 0.1)) * np.sqrt(rate)
-    return Corrupted(rate + strength * noise, rate, rate, strength)
+    return _stabilised(rng, found, rate) if rng.random() < 0.45 else found
 
 
-def _speckle(rng, clean, strength, colouring) -> Corrupted:
-    looks = rng.choice([1, 1, 2])
-    clean = clean * min(between(rng, 0.3, 9) / max(clean.std(), 1e-6), 1)
-    if rng.random() < 0.75:
-        colouring = Colouring.of_blur(clean.shape, rng.uniform(0.6, 2.1) * np.exp(rng.normal(0, 0.25, 3)))
+def _speckle(rng, signal, colouring, uneven) -> Corrupted:
+    looks, signal = (
+        rng.choice([1, 1, 2]),
+        _scaled(signal, min(between(rng, 0.3, 9) / (signal.values.std() + 1e-6), 1)),
+    )
+    clean = signal.values
+    if rng.random() < 0.7:
+        colouring = Colouring.of_blur(clean.shape, rng.uniform(0.5, 2.1) * np.exp(rng.normal(0, 0.25, 3)))
         clean = colouring.blurred(clean) if rng.random() < 0.4 else clean
-    power = sum(colouring(_white(rng, clean.shape)) ** 2 for _ in range(2 * looks)) + 1e-6
-    ones, chance = np.ones(clean.shape, np.float32), rng.random()
-    if chance < 0.55:  # compressed by a logarithm
-        noise = np.log(power + between(rng, 0.001, 0.3))
-        return Corrupted(clean + (noise - noise.mean()) / noise.std(), clean, ones, ones)
-    factor, lifted = power ** rng.choice([0.5, 1]), clean + between(rng, 0.005, 2) * clean.mean() + 0.01
-    factor /= factor.mean()
-    return Corrupted(lifted * factor, lifted, lifted**2 * factor.var(), ones)
+    power = sum(colouring(white(rng, clean.shape)) ** 2 for _ in range(2 * looks)) + 1e-6
+    logarithmic, ones = rng.random() < 0.5, np.ones(clean.shape, np.float32)
+    factor = np.log(power + between(rng, 0.001, 0.3)) if logarithmic else power ** rng.choice([0.5, 1])
+    noise = (factor - factor.mean()) / factor.std()
+    if logarithmic:
+        return Corrupted(clean + noise, noise, ones, extra=signal.own_noise)
+    lifted = clean + between(rng, 0.005, 2) * clean.mean() + 0.01
+    curve = lifted * (factor.std() / factor.mean())
+    found = Corrupted(lifted + curve * noise, noise, ones, curve, signal.own_noise)
+    return _stabilised(rng, found, lifted) if rng.random() < 0.4 else found
+
+
+def _stabilised(rng: np.random.Generator, found: Corrupted, clean: np.ndarray) -> Corrupted:
+    """By a curve that is nearly the true one. What is left of it is measured."""
+    order = np.argsort(clean.ravel()[::7])[:: max(clean.size >> 10, 1)]
+    knots, curve = clean.ravel()[::7][order], found.curve.ravel()[::7][order]
+    curve = np.maximum(curve, curve.max() / between(rng, 8, 60)) ** rng.uniform(0.85, 1.15)
+    span = float(found.values.min()), float(found.values.max())
+    stabiliser = Stabiliser.of(lambda levels: np.interp(levels, knots, curve) ** 2, float(curve.mean()), span)
+    values = stabiliser.forward(found.values)
+    strays = (values - stabiliser.forward(clean)) / found.strength
+    bins = np.searchsorted(np.quantile(knots, np.linspace(0, 1, 25)[1:-1]), clean.ravel())
+    counts = np.bincount(bins)
+    levels, means, squares = (
+        (np.bincount(bins, each.ravel()) / counts.clip(1))[counts > 0] for each in (clean, strays, strays**2)
+    )
+    left = np.float32(
+        np.interp(clean, levels, np.sqrt((squares - means**2).clip(squares.max() / 1e4 + 1e-12)))
+    )
+    return replace(found, values=values, curve=left, extra=0.0)
 
 
 def _clipped(rng: np.random.Generator, found: Corrupted) -> Corrupted:
-    """The moments are those of Gaussian noise."""
-    sign, deviation = rng.choice([1, -1], p=[0.7, 0.3]), np.sqrt(found.variance + 1e-12) * found.strength
-    limit = np.quantile(
-        sign * found.values[:, ::3, ::3],
-        rng.uniform(0.01, 0.35) if rng.random() < 0.85 else rng.uniform(0.5, 0.95),
-    )
-    above = ((sign * found.expected - limit) / deviation).clip(-3, 8)
-    share, density = special.ndtr(above), np.exp(-(above**2) / 2) / np.sqrt(2 * np.pi)
-    mean = above * share + density
-    expected = np.where(above < 8, sign * (limit + deviation * mean), found.expected)
-    variance = found.variance * ((above**2 + 1) * share + above * density - mean**2)
-    return replace(
-        found, values=sign * np.maximum(sign * found.values, limit), expected=expected, variance=variance
-    )
+    sign = rng.choice([1, -1], p=[0.7, 0.3])
+    some = sign * found.values[:, ::3, ::3]
+    # What lies far beyond the limit is constant, so only noise at the limit itself is cut deeply.
+    limit = np.quantile(some, rng.uniform(0.01, 0.4))
+    return replace(found, values=sign * np.maximum(sign * found.values, limit))
 
 
 def _rounded(found: Corrupted, step: float) -> Corrupted:
-    step = max(step, 1e-4)
-    variance = found.variance + step**2 / 12 / found.strength**2
-    return replace(found, values=np.rint(found.values / step) * step, variance=variance, rounded=True)
+    step = np.float32(max(step, 1e-4))
+    return replace(
+        found, values=np.rint(found.values / step) * step, extra=np.hypot(found.extra, step / 12**0.5)
+    )
 
 
-def _enlarged(rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float) -> Corrupted:
+def _enlarged(
+    rng: np.random.Generator, signals: Signals, shape: Shape, thickness: float, order: int | None = None
+) -> Corrupted:
     """Noise and all, by repeating or interpolating voxels."""
     factors = np.where(rng.random(3) < (0.5, 0.8, 0.8), rng.choice([1.5, 2, 2, 3]), 1)
     small = tuple(int(np.ceil(size / factor)) for size, factor in zip(shape, factors, strict=True))
-    found, order = corrupted(rng, signals, small, thickness), rng.integers(2)
+    found = corrupted(rng, signals, small, thickness)
+    order = rng.choice([0, 1, 1, 3]) if order is None else order
 
-    def zoomed(values: np.ndarray) -> np.ndarray:
-        larger = ndimage.zoom(np.float32(values), factors, order=order, mode="nearest", grid_mode=True)
-        return larger[: shape[0], : shape[1], : shape[2]]
+    def zoomed(values: np.ndarray | float, order: int = 0) -> np.ndarray:
+        larger = np.float32(np.broadcast_to(values, small))
+        for axis, factor in enumerate(factors):
+            matrix = ndimage.zoom(
+                np.eye(small[axis]), (factor, 1), order=order, mode="nearest", grid_mode=True
+            )
+            larger = np.moveaxis(np.tensordot(np.float32(matrix[: shape[axis]]), larger, (1, axis)), 0, axis)
+        return larger
 
-    values, expected, variance, strength = map(
-        zoomed, (found.values, found.expected, found.variance, found.strength)
+    kept, share = (
+        1 if found.kept is None else found.kept,
+        np.median(found.extra / found.strength / found.curve),
     )
-    if found.noisy:
-        variance *= np.mean((values - expected) ** 2 / strength**2) / variance.mean()
-    return Corrupted(values, expected, variance, strength, found.noisy, found.rounded)
+    noise = zoomed((found.noise + share * white(rng, small)) / np.hypot(1, share), order)
+    curve = zoomed(np.hypot(found.curve, found.extra / found.strength)) if np.ndim(found.curve) else 1.0
+    strength = (
+        zoomed(found.strength if np.ndim(curve) else np.hypot(found.strength, found.extra)) * noise.std()
+    )
+    values, quiet = zoomed(found.values * kept, order), zoomed(found.quiet)
+    return Corrupted(values, noise / noise.std(), strength, curve, quiet=quiet, noisy=found.noisy)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-WARM_UP, COOLING_SHARE, SAVE_EVERY = 150, 0.4, 200
+WARM_UP, COOLING_SHARE, SAVE_EVERY = 150, 0.7, 200
 QUICKEST = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 """For the matrix products. Without instructions for it, bfloat16 is many times slower."""
 
@@ -61,12 +61,12 @@ class Muon(torch.optim.Optimizer):
 def train(
     network: torch.nn.Module,
     inner: list[torch.Tensor],
-    losses: Callable[[np.random.Generator], dict[str, torch.Tensor]],
+    losses: Callable[[int, np.random.Generator], dict[str, torch.Tensor]],
     state: Path,
     given: argparse.Namespace,
     rate: float,
 ) -> None:
-    """`losses` draws a batch; its entry "loss" is minimised, and the others are printed."""
+    """`losses` draws a step's batch; its entry "loss" is minimised, and the others are printed."""
     others = [each for each in network.parameters() if all(each is not other for other in inner)]
     optimisers = Muon(inner, rate, 0.02), torch.optim.AdamW(others, rate / 5, (0.9, 0.98), weight_decay=0)
     parts, first, steps = (network, *optimisers), 0, given.steps
@@ -77,7 +77,7 @@ def train(
     seen = defaultdict(list)
     for step in range(first + 1, steps + 1):
         share = min(step / WARM_UP, 1, (steps + 1 - step) / (COOLING_SHARE * steps))
-        found = losses(np.random.default_rng([step, given.round]))
+        found = losses(step, np.random.default_rng([step, given.round]))
         network.zero_grad()
         found["loss"].backward()
         if torch.isfinite(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)):

@@ -77,7 +77,9 @@ def example(signals: Signals, shape: Shape, rng: np.random.Generator) -> tuple[n
     return np.stack(channels, -1).astype(np.float16), np.array(circumstances(grid, noise), np.float32)
 
 
-def losses(network: Refiner, pools: dict[Shape, Pool], rng: np.random.Generator) -> dict[str, torch.Tensor]:
+def losses(
+    network: Refiner, pools: dict[Shape, Pool], step: int, rng: np.random.Generator
+) -> dict[str, torch.Tensor]:
     shape = list(SHAPES)[rng.choice(len(SHAPES), p=list(SHAPES.values()))]
     order, volumes, rows = rng.permutation(3), [], []
     for _ in range(BATCH):

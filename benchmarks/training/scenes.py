@@ -47,7 +47,7 @@ def random_scene(rng: np.random.Generator, shape: Shape, thickness: float) -> np
         volume += np.clip(0.5 + depth / between(rng, 0.7, 2), 0, 1) * (fill - volume)
     if rng.random() < 0.75:
         volume = ndimage.gaussian_filter(volume, between(rng, 0.35, 1.3) / spacing)
-    return volume / max(volume.std(), 1e-3) + between(rng, 0.002, 0.08) * field(between(rng, 0.3, 1.5), 2)
+    return volume / max(volume.std(), 1e-3) + between(rng, 0.001, 0.06) * field(between(rng, 1, 4), 2)
 
 
 def _matern_field(

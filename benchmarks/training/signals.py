@@ -15,6 +15,7 @@ from benchmarks.training.scenes import Shape, between, random_scene
 SCENES, SCENE_SHAPE = 500, (48, 64, 64)
 LIFELIKE = ("brain_t1_2mm", "head_t1_studyforrest", "brain_mean_dwi", "brain_fa_template", "brain_macaque")
 """These show the most anatomy, and are drawn more often."""
+HELD_OUT, HELD_OUT_SCENES = ("brain_fetal", "spine", "sim_neghip"), 40
 
 
 @dataclass(frozen=True)
@@ -25,29 +26,43 @@ class Signal:
 
 
 class Signals:
-    def __init__(self, data: Path, work: Path, with_scans: bool = False) -> None:
-        """`with_scans` adds noisy scans, binned until they are nearly clean."""
-        self.scenes = _scenes(work / "scenes.npy")
+    def __init__(self, data: Path, work: Path, with_scans: bool = False, held_out: bool = False) -> None:
+        """`with_scans` adds noisy scans, binned until they are nearly clean.
+
+        `held_out` gives only the scenes and volumes that are kept for validation.
+        """
+        scenes = _scenes(work / "scenes.npy")
+        self.scenes = scenes[:HELD_OUT_SCENES] if held_out else scenes[HELD_OUT_SCENES:]
         self.real: list[Signal] = []
-        self.coarse: list[Signal] = []
+        self.heads: list[Signal] = []
         for path in sorted(data.glob("clean/*.nii.gz")):
+            if path.name.startswith(HELD_OUT) != held_out:
+                continue
             volume = np.ascontiguousarray(eaad.read(path).data.T, np.float32)
             factors = [each for each in (1, 2, 3, 4) if each == 1 or np.median(volume.shape) > 30 * each]
             own = _own_noise(volume)
-            versions = [Signal(binned(volume, (each,) * 3), own / each**2) for each in factors]
+            versions = [Signal(binned(volume, (each,) * 3), own / each**1.5) for each in factors]
             self.real += versions * (3 if path.name.startswith(LIFELIKE) else 1)
             if path.name.startswith(("brain", "head")):
-                self.coarse += [each for each in versions if max(each.values.shape) <= 100]
+                self.heads += versions * (2 if path.name.startswith(LIFELIKE) else 1)
         for path in sorted(data.glob("scans/*.nii.gz")) if with_scans else ():
             volume = np.ascontiguousarray(eaad.read(path).data.T, np.float32)
             if not path.name.startswith(("cryoet", "synchrotron")):  # these stay noisy
                 versions = [binned(volume, factors) for factors in ((2, 2, 2), (2, 3, 3))]
                 self.real += [Signal(each, _own_noise(each) / 2) for each in versions] * 2
 
-    def draw(self, rng: np.random.Generator, shape: Shape, thickness: float, coarse: bool = False) -> Signal:
-        """With slices `thickness` voxels apart. A `coarse` one is a real head in large voxels."""
-        if coarse:
-            source = self.coarse[rng.integers(len(self.coarse))]
+    def draw(
+        self,
+        rng: np.random.Generator,
+        shape: Shape,
+        thickness: float,
+        head: bool = False,
+        coarse: bool = False,
+    ) -> Signal:
+        """With slices `thickness` voxels apart. A `head` is a real one, and if `coarse` has large voxels."""
+        if head:
+            heads = [each for each in self.heads if (max(each.values.shape) <= 100) == coarse]
+            source = heads[rng.integers(len(heads))]
         elif rng.random() < 0.5:
             source = self.real[rng.integers(len(self.real))]
         else:
@@ -55,17 +70,17 @@ class Signals:
             source = Signal(binned(scene, (2, 2, 2)) if rng.random() < 0.2 else scene)
         crops = [_crop(rng, source.values, shape, thickness) for _ in range(2)]
         values = max(crops, key=np.std) if rng.random() < 0.8 else crops[0]
-        if not (spread := float(values.std())) > source.own_noise:
-            return self.draw(rng, shape, thickness, coarse)
+        if not (spread := float(values.std())) > 2 * source.own_noise:
+            return self.draw(rng, shape, thickness, head, coarse)
         values, own = (values - values.min()) / spread, source.own_noise / spread
         if rng.random() < 0.25:  # other contrasts between the same tissues
             knots = np.linspace(0, values.max(), 6)
             levels = rng.random(6) * knots[-1] if rng.random() < 0.5 else np.cumsum(rng.random(6))
-            levels[0] *= not coarse
+            levels[0] *= not head
             steepest = np.abs(np.diff(levels)).max() / knots[1]
             values = np.interp(values, knots, levels - levels.min()).astype(np.float32)
             values, own = values / values.std(), own * steepest / values.std()
-        elif rng.random() < 0.15 and not coarse:
+        elif rng.random() < 0.15 and not head:
             values = values.max() - values
         return Signal(values, own)
 

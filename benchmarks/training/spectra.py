@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -13,7 +15,18 @@ from eaad_filters.noise.model.spectrum import Spectrum
 class Colouring:
     """A random filter for white noise [z, y, x], which keeps its variance."""
 
-    def __init__(self, rng: np.random.Generator, shape: Shape, thickness: float, white_share: float) -> None:
+    OF_ALL = 0.3, 0.24, 0.09, 0.2, 0.05, 0.06, 0.06
+    OF_MRI = 0.12, 0.55, 0.27, 0, 0, 0.04, 0.02
+    """The shares of the families of spectra."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        shape: Shape,
+        thickness: float,
+        white_share: float,
+        families: tuple[float, ...] = OF_ALL,
+    ) -> None:
         self.shape, self.gain, self._response = shape, None, None
         self._directions: list[tuple[np.ndarray, np.ndarray]] = []
         if rng.random() < white_share:
@@ -23,15 +36,15 @@ class Colouring:
         if thickness > 1 and rng.random() < 0.8:  # slices that are measured one by one
             z = 0 * z
         power = np.ones((*shape[:2], shape[2] // 2 + 1), np.float32)
-        families = [_blur, _window, _resampling, _projections, _wedge, _along_rows, _stripes]
-        chosen = rng.choice(families, 1 + (rng.random() < 0.3), p=[0.3, 0.24, 0.09, 0.2, 0.05, 0.06, 0.06])
+        known = [_blur, _window, _resampling, _projections, _wedge, _along_rows, _stripes]
+        chosen = rng.choice(known, 1 + (rng.random() < 0.3), p=families)
         for family in chosen:
             power = power * (part := family(rng, z, y, x))
             if family in (_blur, _window, _resampling):
                 self._response = np.sqrt(part / part.max()) * (
                     1 if self._response is None else self._response
                 )
-        power = power / max(power.mean(), 1e-20) + (between(rng, 0.003, 1) if rng.random() < 0.3 else 1e-5)
+        power = power / max(power.mean(), 1e-20) + (between(rng, 0.003, 2) if rng.random() < 0.3 else 1e-5)
         counts = np.where((cycles[2] == 0) | (cycles[2] == 0.5), 1, 2)
         self.gain = np.sqrt(power / ((power * counts).sum() / np.prod(shape))).astype(np.float32)
         if _projections in chosen and rng.random() < 0.7:
@@ -63,10 +76,18 @@ class Colouring:
         rays._directions = list(zip(sectors, np.float32(weights / strength), strict=True))
         return rays, np.float32(np.broadcast_to(strength / np.median(strength), shape))
 
-    def __call__(self, white: np.ndarray) -> np.ndarray:
+    def with_ramp(self, rng: np.random.Generator) -> Colouring:
+        """Weaker at low frequencies within a slice, as a reconstruction from projections is."""
+        radius = np.hypot(fft.fftfreq(self.shape[1])[:, np.newaxis], fft.rfftfreq(self.shape[2]))
+        gain = self.gain * (radius + between(rng, 0.005, 0.1)) ** rng.uniform(0.2, 0.6)
+        other = copy.copy(self)
+        other.gain = np.float32(gain / np.linalg.norm(fft.irfftn(gain, self.shape)))
+        return other
+
+    def __call__(self, noise: np.ndarray) -> np.ndarray:
         if self.gain is None:
-            return white
-        coloured = fft.rfftn(white) * self.gain
+            return noise
+        coloured = fft.rfftn(noise) * self.gain
         parts = self._directions or [(np.float32(1), np.float32(1))]
         return sum(weight * fft.irfftn(coloured * sector, self.shape) for sector, weight in parts)
 
@@ -75,6 +96,10 @@ class Colouring:
         if self._response is None:
             return signal
         return np.float32(abs(fft.irfftn(fft.rfftn(signal) * self._response, self.shape)))
+
+
+def white(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+    return rng.standard_normal(shape, np.float32)
 
 
 def spectrum_of(noise: np.ndarray) -> Spectrum:
