@@ -50,7 +50,7 @@ class Ground:
         """Their level holds elsewhere too, up to `margin` errors below the map, or half that above."""
         errors = evidence.around(evidence.uncertainty, evidence.live, _NEAR)
         # Near the floor the noise is narrower, and the map may have followed that.
-        heights = self.sign * (evidence.means - self.limit) / np.exp2(self.levels.clip(-60))
+        heights = self.sign * (evidence.means - self.limit) / np.exp2(mapped)
         narrowing = np.log2(np.interp(heights, self.response.means, self.response.deviations))
         lowest, highest = mapped - margin * errors, mapped + margin / 2 * errors - narrowing
         return np.where(self.cells, self.levels, self.levels.clip(lowest, highest))
